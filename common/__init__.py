@@ -1,0 +1,1 @@
+"""What the four main packages share. Nothing here is public except `errors`."""

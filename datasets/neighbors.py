@@ -1,0 +1,232 @@
+"""Exact nearest neighbours, by Tanimoto similarity or Euclidean distance.
+
+Lists run from the closest point, ties go to the lower index, and no point lists itself.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int64
+from numba.extending import intrinsic
+
+from ..common.arrays import Array, Floats, Ints
+from ..common.jit import inlined, kernel
+from ..common.machine import usable_cpus
+from ..common.progress import advance
+
+# Points are compared a tile at a time. A tile stores word 0 of all its points, then word 1, and so
+# on, so that a vector register holds one word of eight points and no sum crosses its lanes.
+_TILE = 128
+_ROWS_AT_ONCE = 512
+
+THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
+"""How many threads a build uses. By default, one for each usable core."""
+
+
+class Nearest(NamedTuple):
+    """Neighbour lists. Until a list is full, its last places have a closeness of −∞."""
+
+    neighbors: Ints
+    closeness: Floats
+
+    @classmethod
+    def empty(cls, rows: int, count: int) -> "Nearest":
+        return cls(np.zeros((rows, count), np.int32), np.full((rows, count), -np.inf))
+
+
+def tanimoto_neighbors(
+    bits: Array, count: int, *, rows: Ints | None = None, task: str = "Neighbours"
+) -> Nearest:
+    """The `count` most similar fingerprints for each one, or for each of `rows`.
+
+    `bits` has a row of 64-bit words for each fingerprint, and a multiple of four of them.
+    """
+    everyone = np.arange(len(bits))
+    rows = everyone if rows is None else rows
+    nearest = Nearest.empty(len(rows), count)
+    offer_tanimoto(nearest, bits, rows, everyone, task)
+    return nearest
+
+
+def offer_tanimoto(nearest: Nearest, bits: Array, rows: Ints, others: Ints, task: str) -> None:
+    """Let the fingerprints `others` compete for the lists of `rows`."""
+    sizes = np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
+    tiles, other_sizes = _tiled(bits[others]), sizes[others]
+
+    def work(part: slice, lists: Nearest) -> None:
+        scratch = np.empty(_TILE, np.int64), np.empty(_TILE)
+        _tanimoto(bits, sizes, rows[part], tiles, other_sizes, others, lists, *scratch)
+
+    _in_threads(work, nearest, task)
+
+
+def sparse_tanimoto_neighbors(features: Any, count: int, *, task: str = "Neighbours") -> Nearest:
+    """The same for unfolded fingerprints, as a SciPy CSR matrix with no repeated entry."""
+    holders, sizes = features.tocsc(), np.diff(features.indptr)
+    everyone = np.arange(len(sizes))
+    nearest = Nearest.empty(len(sizes), count)
+
+    def work(part: slice, lists: Nearest) -> None:
+        index = features.indptr, features.indices, holders.indptr, holders.indices
+        scratch = np.zeros(len(sizes), np.int32), np.empty(_TILE)
+        _sparse_tanimoto(_Postings(*index), sizes, everyone[part], everyone, lists, *scratch)
+
+    _in_threads(work, nearest, task)
+    return nearest
+
+
+def euclidean_neighbors(features: Floats, count: int, *, task: str = "Neighbours") -> Ints:
+    """The `count` nearest rows for each row."""
+    features = np.ascontiguousarray(features, np.float64)
+    tiles, everyone = _tiled(features), np.arange(len(features))
+    nearest = Nearest.empty(len(features), count)
+
+    def work(part: slice, lists: Nearest) -> None:
+        _euclidean(features, everyone[part], tiles, everyone, lists, np.empty(_TILE))
+
+    _in_threads(work, nearest, task)
+    return nearest.neighbors
+
+
+def _tiled(rows: Array) -> Array:
+    padded = np.pad(rows, ((0, -len(rows) % _TILE), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, _TILE, rows.shape[1]).transpose(0, 2, 1))
+
+
+def _in_threads(work: Callable[[slice, Nearest], None], nearest: Nearest, task: str) -> None:
+    def run(part: slice) -> None:
+        work(part, Nearest(nearest.neighbors[part], nearest.closeness[part]))
+
+    starts = range(0, len(nearest.neighbors), _ROWS_AT_ONCE)
+    parts = [slice(start, start + _ROWS_AT_ONCE) for start in starts]
+    pool = ThreadPoolExecutor(THREADS.get() or usable_cpus())
+    try:
+        for done, _ in enumerate(pool.map(run, parts), 1):
+            advance(task, done, len(parts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _popcount(_context: Any, word: Any) -> Any:
+    return int64(word), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+@inlined
+def _offer_tile(lists: Nearest, row: int, own: int, others: Ints, closeness: Floats) -> None:
+    """Put into one list those of a tile's points that belong there."""
+    neighbors, kept = lists.neighbors[row], lists.closeness[row]
+    last = len(kept) - 1
+    needed, hopefuls = kept[last], 0
+    for j in range(len(others)):
+        hopefuls += closeness[j] >= needed
+    for j in range(len(others)):
+        if not hopefuls:
+            break
+        if closeness[j] < needed:
+            continue
+        hopefuls -= 1
+        value, other, slot = closeness[j], others[j], last
+        if other == own or value < kept[last] or (value == kept[last] and other > neighbors[last]):
+            continue
+        while slot and (
+            value > kept[slot - 1] or (value == kept[slot - 1] and other < neighbors[slot - 1])
+        ):
+            kept[slot], neighbors[slot] = kept[slot - 1], neighbors[slot - 1]
+            slot -= 1
+        kept[slot], neighbors[slot] = value, other
+
+
+@inlined
+def _similarities(shared: Ints, size: int, other_sizes: Ints, out: Floats) -> None:
+    for j in range(len(other_sizes)):
+        out[j] = shared[j] / max(size + other_sizes[j] - shared[j], 1)
+
+
+@kernel
+def _tanimoto(
+    bits: Array,
+    sizes: Ints,
+    rows: Ints,
+    tiles: Array,
+    other_sizes: Ints,
+    others: Ints,
+    lists: Nearest,
+    shared: Ints,
+    closeness: Floats,
+) -> None:
+    for number in range(len(tiles)):
+        tile, first = tiles[number], number * _TILE
+        for row, point in enumerate(rows):
+            for j in range(_TILE):
+                shared[j] = 0
+            for quarter in range(bits.shape[1] // 4):
+                w = 4 * quarter
+                a, b, c, d = (
+                    bits[point, w],
+                    bits[point, w + 1],
+                    bits[point, w + 2],
+                    bits[point, w + 3],
+                )
+                for j in range(_TILE):
+                    shared[j] += (
+                        _popcount(a & tile[w, j])
+                        + _popcount(b & tile[w + 1, j])
+                        + _popcount(c & tile[w + 2, j])
+                        + _popcount(d & tile[w + 3, j])
+                    )
+            _similarities(shared, sizes[point], other_sizes[first : first + _TILE], closeness)
+            _offer_tile(lists, row, point, others[first : first + _TILE], closeness)
+
+
+class _Postings(NamedTuple):
+    """Each point's features, and each feature's points."""
+
+    feature_starts: Ints
+    features: Ints
+    holder_starts: Ints
+    holders: Ints
+
+
+@kernel
+def _sparse_tanimoto(
+    index: _Postings,
+    sizes: Ints,
+    rows: Ints,
+    others: Ints,
+    lists: Nearest,
+    shared: Ints,
+    closeness: Floats,
+) -> None:
+    for row, point in enumerate(rows):
+        for feature in index.features[
+            index.feature_starts[point] : index.feature_starts[point + 1]
+        ]:
+            for holder in index.holders[
+                index.holder_starts[feature] : index.holder_starts[feature + 1]
+            ]:
+                shared[holder] += 1
+        for first in range(0, len(others), _TILE):
+            stop = first + _TILE
+            _similarities(shared[first:stop], sizes[point], sizes[first:stop], closeness)
+            _offer_tile(lists, row, point, others[first:stop], closeness)
+        for other in range(len(shared)):
+            shared[other] = 0
+
+
+@kernel
+def _euclidean(
+    features: Floats, rows: Ints, tiles: Floats, others: Ints, lists: Nearest, closeness: Floats
+) -> None:
+    for number in range(len(tiles)):
+        tile, first = tiles[number], number * _TILE
+        for row, point in enumerate(rows):
+            for j in range(_TILE):
+                closeness[j] = 0.0
+            for column, value in enumerate(features[point]):
+                for j in range(_TILE):
+                    closeness[j] -= (value - tile[column, j]) ** 2
+            _offer_tile(lists, row, point, others[first : first + _TILE], closeness)

@@ -1,0 +1,133 @@
+"""What a lookahead works out once for each decision, before it tries any candidate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Flags, Floats, Ints
+from ..common.jit import inlined, kernel
+from .model import HIGH, POSITIVE, SCALE, TOTAL, UNKNOWN
+
+
+class State(NamedTuple):
+    """The model (see `Model`) and the decision, as kernels read them."""
+
+    pooled: Floats
+    counts: Floats
+    labels: Ints
+    shares: Floats
+    is_warm: Flags
+    prior_positive: float
+    prior_total: float
+    fidelity: int
+    high_left: int
+    explorers: Ints  # how many on each fidelity, so 0 for H
+    explorer_count: int
+    is_closed: Flags  # H-labelled or pending, and so in no batch
+    pending_weight: Floats  # what the pending label adds to each point's pooled total
+
+
+# One entry for each point of a scenario's ranking and each low fidelity.
+PROSPECT = np.dtype(
+    [
+        ("p_low", np.float64),  # 0 where the point cannot explore on this fidelity
+        ("p_plus", np.float64),
+        # The maxima over this entry and all later ones, which end a walk down the ranking early.
+        ("top_p_low", np.float64),
+        ("top_p_plus", np.float64),
+        ("top_worth", np.float64),
+        ("next_unlike", np.int64),  # skips a run of equal entries, such as the untouched points
+    ]
+)
+
+
+class Scenario(NamedTuple):
+    """The pool under one outcome of the pending H query, ranked by pH and then by index.
+
+    The first ℓ points are the batch. The ranking leaves out points that no single label could
+    bring into the batch or among the explorers without moving them.
+    """
+
+    chance: float
+    label: int
+    points: Ints
+    p: Floats
+    prospects: np.recarray[tuple[int, int], np.dtype[np.record]]
+    batch_sum: float
+
+
+@inlined
+def evidence(state: State, pending_label: int, point: int) -> tuple[float, float]:
+    """A point's pooled evidence once the pending label is in."""
+    weight = state.pending_weight[point]
+    return state.pooled[point, POSITIVE] + pending_label * weight, state.pooled[
+        point, TOTAL
+    ] + weight
+
+
+@inlined
+def p_high(state: State, positive: float, total: float) -> float:
+    return (SCALE * state.prior_positive + positive) / (SCALE * state.prior_total + total)
+
+
+@inlined
+def p_low(state: State, positive: float, total: float) -> float:
+    return (state.prior_positive + positive) / (state.prior_total + total)
+
+
+def descending(values: Floats) -> Ints:
+    """The order that sorts `values` from the highest, with ties left as they stand.
+
+    Two unstable sorts, which NumPy vectorises, take a fraction of the time of one stable sort.
+    """
+    order = np.argsort(-values)
+    ranked = values[order]
+    order[1:] += np.cumsum(ranked[1:] != ranked[:-1]) << 32
+    order.sort()
+    order &= (1 << 32) - 1
+    return order
+
+
+def build_scenario(state: State, points: Ints, label: int, chance: float) -> Scenario:
+    """Rank `points`, which are open and in index order, given the pending label."""
+    p = np.empty(len(points))
+    _fill_probabilities(state, label, points, p)
+    order = descending(p)
+    points, p = points[order], p[order]
+    width = len(points) if state.explorer_count else 0
+    prospects = np.empty((len(state.shares) - 1, width), PROSPECT).view(np.recarray)
+    scenario = Scenario(chance, label, points, p, prospects, float(p[: state.high_left].sum()))
+    if state.explorer_count:
+        _fill_prospects(state, scenario)
+    return scenario
+
+
+@kernel
+def _fill_probabilities(state: State, pending_label: int, points: Ints, p: Floats) -> None:
+    for position, point in enumerate(points):
+        positive, total = evidence(state, pending_label, point)
+        p[position] = p_high(state, positive, total)
+
+
+@kernel
+def _fill_prospects(state: State, scenario: Scenario) -> None:
+    cut = scenario.p[state.high_left - 1]
+    for low in range(HIGH + 1, len(state.shares)):
+        prospects, share = scenario.prospects[low - 1], state.shares[low]
+        top_p_low = top_p_plus = 0.0
+        top_worth = -1.0
+        for rank in range(len(prospects) - 1, -1, -1):
+            point, entry = scenario.points[rank], prospects[rank]
+            positive, total = evidence(state, scenario.label, point)
+            entry.p_low, entry.p_plus = 0.0, p_high(state, positive + share, total + share)
+            if state.labels[low, point] == UNKNOWN:
+                counts = state.counts[low, point]
+                entry.p_low = p_low(state, counts[POSITIVE], counts[TOTAL])
+                top_p_low, top_p_plus = max(top_p_low, entry.p_low), max(top_p_plus, entry.p_plus)
+                top_worth = max(top_worth, entry.p_low * (entry.p_plus - cut))
+            entry.top_p_low, entry.top_p_plus, entry.top_worth = top_p_low, top_p_plus, top_worth
+            entry.next_unlike = rank + 1
+            if rank + 1 < len(prospects) and scenario.p[rank] == scenario.p[rank + 1]:
+                after = prospects[rank + 1]
+                if entry.p_low == after.p_low and entry.p_plus == after.p_plus:
+                    entry.next_unlike = after.next_unlike

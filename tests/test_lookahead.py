@@ -1,0 +1,154 @@
+"""The compiled model and lookahead against the plain version, on random states."""
+
+import functools
+import itertools
+
+import numpy as np
+import pytest
+from plain import winner
+from states import random_state
+
+from mfas.policies import make_policy
+from mfas.policies.capped import _sample_except, shared_bounds
+from mfas.policies.exact import Bounder, make_ledger
+
+CASES = [(seed, 1) for seed in range(120)] + [
+    (seed, lows) for seed in range(25) for lows in (0, 2, 3)
+]
+every_case = pytest.mark.parametrize(("seed", "lows"), CASES)
+both_stages = pytest.mark.parametrize("policy", ["h-ens", "mf-ens"])
+
+
+def explorers_of(policy, decision):
+    return decision.low_left if policy == "mf-ens" else (0,) * len(decision.low_left)
+
+
+@functools.cache
+def solved(seed, lows, policy):
+    decision, plain = random_state(seed, lows)
+    where = decision.oracle, decision.pending
+    candidates, values = plain.branch_values(
+        *where, decision.high_left, explorers_of(policy, decision)
+    )
+    return decision, plain, candidates, values, plain.scores(*where, candidates, values)
+
+
+@pytest.mark.parametrize(("seed", "lows"), CASES[::2])
+def test_model_matches(seed, lows):
+    decision, plain = random_state(seed, lows)
+    decision.model.fit_q()
+    plain = plain.fitted()
+    assert decision.model.q == plain.q
+    for fidelity in range(1 + lows):
+        np.testing.assert_allclose(
+            decision.model.probability(fidelity), plain.p(fidelity), atol=1e-13
+        )
+
+
+@every_case
+@both_stages
+def test_scores_match(seed, lows, policy):
+    decision, _, _, _, scores = solved(seed, lows, policy)
+    np.testing.assert_allclose(make_policy(policy).scores(decision), scores, rtol=0, atol=1e-11)
+
+
+@every_case
+@both_stages
+def test_shared_bounds_are_the_papers_and_hold(seed, lows, policy):
+    decision, plain, _, values, _ = solved(seed, lows, policy)
+    with make_policy(policy).contest(decision) as contest:
+        bounds = shared_bounds(contest)
+    for (s, _, _), label in itertools.product(plain.outcomes(decision.pending), [0, 1]):
+        positives = s * (np.arange(1 + lows) == 0) + label * (
+            np.arange(1 + lows) == decision.oracle
+        )
+        left = decision.high_left, explorers_of(policy, decision)
+        assert bounds[s, label] == pytest.approx(
+            plain.paper_bound(positives, decision.pending, *left)
+        )
+        assert values[:, s, label].max() <= bounds[s, label] + 1e-12
+
+
+@every_case
+@both_stages
+def test_no_candidates_own_bound_is_below_its_value(seed, lows, policy):
+    decision, _, candidates, values, _ = solved(seed, lows, policy)
+    with make_policy(policy).contest(decision) as contest:
+        bounder = Bounder(contest, make_ledger(contest.graph.size))
+        near, far = bounder.near_labels(), bounder.far_from_labels()
+    points, bounds = (np.concatenate(parts) for parts in zip(near, far, strict=True))
+    assert np.sort(points).tolist() == candidates.tolist()
+    assert (bounds[np.argsort(points)] >= values - 1e-12).all()
+
+
+@every_case
+@both_stages
+@pytest.mark.parametrize("suffix", ["", "-exact"])
+def test_pruning_never_changes_the_choice(seed, lows, policy, suffix):
+    decision, plain, candidates, _, scores = solved(seed, lows, policy)
+    choice = make_policy(policy + suffix).choose(decision)
+    assert choice.point == winner(candidates, scores, plain.p(decision.oracle)[candidates])
+    assert choice.scored + choice.pruned_total + choice.pruned_partial == len(candidates)
+
+
+@pytest.mark.parametrize("seed", range(60))
+@both_stages
+def test_pruning_on_mostly_untouched_pools(seed, policy):
+    decision, _ = random_state(seed, 1 + seed % 2, sizes=[400])
+    points, scores = decision.candidates, make_policy(policy).scores(decision)
+    best = winner(points, scores, decision.probability(points))
+    assert make_policy(policy + "-exact").choose(decision).point == best
+    assert make_policy(policy, u=3, s=400).choose(decision).point == best
+
+
+@pytest.mark.parametrize("seed", range(120))
+@both_stages
+def test_cap_and_counters_follow_the_method(seed, policy):
+    decision, plain, candidates, values, scores = solved(seed, 1, policy)
+    with make_policy(policy).contest(decision) as contest:
+        bounds = shared_bounds(contest)
+    p, u = plain.p(decision.oracle)[candidates], 4
+    branches = [(s, y) for s, _, _ in plain.outcomes(decision.pending) for y in (0, 1)][::-1]
+
+    def ceiling(row, computed):
+        mixed = bounds.copy()
+        for branch in branches[:computed]:
+            mixed[branch] = values[row][branch]
+        return plain.scores(decision.oracle, decision.pending, candidates[row], mixed)
+
+    best, scored, partial, skipped = -np.inf, [], 0, 0
+    for visit, row in enumerate(np.argsort(-decision.probability(candidates), kind="stable")):
+        alive = [ceiling(row, computed) > best + 2e-12 for computed in range(len(branches))]
+        if alive[0] and visit >= u:
+            skipped += 1
+        elif all(alive):
+            best, scored = max(best, scores[row]), sorted([*scored, row])
+        elif alive[0]:
+            partial += 1
+    choice = make_policy(policy, u=u, s=0).choose(decision)
+    assert choice.point == winner(candidates[scored], scores[scored], p[scored])
+    total = len(candidates) - len(scored) - partial - skipped
+    assert choice[2:] == (len(scored), total, partial)
+    sampled = make_policy(policy, u=u, s=2).choose(decision)
+    assert len(candidates) - sum(sampled[2:]) == max(skipped - 2, 0)
+
+
+def test_the_sample_is_uniform_over_the_unbarred():
+    rng, barred = np.random.default_rng(0), np.array([7, 0, 3, 3, 9])
+    draws = [_sample_except(rng, 10, barred, 2) for _ in range(3000)]
+    counts = np.bincount(np.concatenate([sample for sample, _ in draws]), minlength=10)
+    assert {left for _, left in draws} == {6}
+    assert not counts[barred].any()
+    np.testing.assert_allclose(np.delete(counts, barred), 1000, rtol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_myopic_policies_match(seed):
+    decision, plain = random_state(seed, 1 + seed % 2)
+    points, on_high = decision.candidates, decision.oracle == 0
+    p, p_high = plain.p(decision.oracle)[points], plain.p()[points]
+    upper = p + (0.001 if on_high else 0.01) * np.sqrt(p * (1 - p))
+    assert make_policy("mf-ucb").choose(decision).point == winner(points, upper)
+    taken = (plain.labels[0, points] >= 0) | (points == decision.pending)
+    wanted = winner(points, p_high if on_high else -abs(p_high - 0.5) - taken)
+    assert make_policy("ug").choose(decision).point == wanted
