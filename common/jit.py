@@ -11,7 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
+from llvmlite import ir
 from llvmlite.binding import get_host_cpu_features
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .machine import writable_cache
 
@@ -49,13 +52,37 @@ def inlined(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def popcount(_typing: Any, word: Any) -> Any:
+    """In a kernel, the number of set bits."""
+    return numba.int64(word), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """In a kernel, ask the processor for a vector's element that will be read soon."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        options = [cgutils.int32_t(option) for option in (0, 3, 1)]  # read, keep near, data
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, *options])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), emit
+
+
 @contextlib.contextmanager
 def compiling_once(package: Path, name: str) -> Iterator[None]:
     """Let one process on a node run a first call while the others wait to load its code."""
     done = _cache_folder(package) / f"{name}.done"
-    with FileLock(done.with_suffix(".lock")):
-        if not done.exists():
-            yield
-            done.touch()
-            return
+    if not done.exists():
+        # One lock for the package, because its first calls share kernels.
+        with FileLock(done.with_name("compiling.lock")):
+            if not done.exists():
+                yield
+                done.touch()
+                return
     yield

@@ -38,10 +38,17 @@ class Download:
     def home(self) -> Path:
         return cache_root() / "downloads" / self.filename
 
-    def fetch(self, content: bytes | None = None) -> Path:
-        """The verified file. If it is not cached it is downloaded, or written from `content`."""
+    def cached(self) -> Path | None:
+        """The verified file, if it is at hand."""
         if self._is_intact(self.home):
             return self.home
+        path = writable_cache("downloads") / self.filename
+        return path if path != self.home and self._is_intact(path) else None
+
+    def fetch(self, content: bytes | None = None) -> Path:
+        """The verified file. If it is not cached it is downloaded, or written from `content`."""
+        if found := self.cached():
+            return found
         path = writable_cache("downloads") / self.filename
         with FileLock(f"{path}.lock"):
             if self._is_intact(path):

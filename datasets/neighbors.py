@@ -9,17 +9,16 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
-from numba.extending import intrinsic
 
 from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel
+from ..common.jit import inlined, kernel, popcount
 from ..common.machine import usable_cpus
 from ..common.progress import advance
 
 # Points are compared a tile at a time. A tile stores word 0 of all its points, then word 1, and so
 # on, so that a vector register holds one word of eight points and no sum crosses its lanes.
 _TILE = 128
+_WORDS = 16  # how many words one sweep over a tile takes in
 _ROWS_AT_ONCE = 512
 
 THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
@@ -42,7 +41,7 @@ def tanimoto_neighbors(
 ) -> Nearest:
     """The `count` most similar fingerprints for each one, or for each of `rows`.
 
-    `bits` has a row of 64-bit words for each fingerprint, and a multiple of four of them.
+    `bits` has a row of 64-bit words for each fingerprint, and a multiple of 16 of them.
     """
     everyone = np.arange(len(bits))
     rows = everyone if rows is None else rows
@@ -57,7 +56,7 @@ def offer_tanimoto(nearest: Nearest, bits: Array, rows: Ints, others: Ints, task
     tiles, other_sizes = _tiled(bits[others]), sizes[others]
 
     def work(part: slice, lists: Nearest) -> None:
-        scratch = np.empty(_TILE, np.int64), np.empty(_TILE)
+        scratch = _aligned(np.empty(_TILE, np.int64)), _aligned(np.empty(_TILE))
         _tanimoto(bits, sizes, rows[part], tiles, other_sizes, others, lists, *scratch)
 
     _in_threads(work, nearest, task)
@@ -91,9 +90,17 @@ def euclidean_neighbors(features: Floats, count: int, *, task: str = "Neighbours
     return nearest.neighbors
 
 
+def _aligned(array: Array) -> Array:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    space = np.empty(array.nbytes + 64, np.uint8)
+    copy = space[-space.ctypes.data % 64 :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def _tiled(rows: Array) -> Array:
     padded = np.pad(rows, ((0, -len(rows) % _TILE), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, _TILE, rows.shape[1]).transpose(0, 2, 1))
+    return _aligned(padded.reshape(-1, _TILE, rows.shape[1]).transpose(0, 2, 1))
 
 
 def _in_threads(work: Callable[[slice, Nearest], None], nearest: Nearest, task: str) -> None:
@@ -110,34 +117,44 @@ def _in_threads(work: Callable[[slice, Nearest], None], nearest: Nearest, task: 
         pool.shutdown(cancel_futures=True)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _popcount(_context: Any, word: Any) -> Any:
-    return int64(word), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+@inlined
+def _precedes(closeness: float, point: int, other_closeness: float, other: int) -> bool:
+    return (closeness > other_closeness) | ((closeness == other_closeness) & (point < other))
+
+
+@inlined
+def _insert(neighbors: Ints, kept: Floats, point: int, closeness: float) -> None:
+    # Counting and then shifting touches more entries than a search would, but both vectorise.
+    slot = 0
+    for j in range(len(kept)):
+        slot += _precedes(kept[j], neighbors[j], closeness, point)
+    if slot < len(kept):
+        later_kept, later_neighbors = kept[slot:], neighbors[slot:]
+        for back in range(len(later_kept) - 1):
+            j = np.uint64(len(later_kept) - 2 - back)
+            later_kept[j + np.uint64(1)], later_neighbors[j + np.uint64(1)] = (
+                later_kept[j],
+                later_neighbors[j],
+            )
+        kept[slot], neighbors[slot] = closeness, point
 
 
 @inlined
 def _offer_tile(lists: Nearest, row: int, own: int, others: Ints, closeness: Floats) -> None:
     """Put into one list those of a tile's points that belong there."""
-    neighbors, kept = lists.neighbors[row], lists.closeness[row]
-    last = len(kept) - 1
-    needed, hopefuls = kept[last], 0
-    for j in range(len(others)):
-        hopefuls += closeness[j] >= needed
-    for j in range(len(others)):
-        if not hopefuls:
-            break
-        if closeness[j] < needed:
-            continue
-        hopefuls -= 1
-        value, other, slot = closeness[j], others[j], last
-        if other == own or value < kept[last] or (value == kept[last] and other > neighbors[last]):
-            continue
-        while slot and (
-            value > kept[slot - 1] or (value == kept[slot - 1] and other < neighbors[slot - 1])
-        ):
-            kept[slot], neighbors[slot] = kept[slot - 1], neighbors[slot - 1]
-            slot -= 1
-        kept[slot], neighbors[slot] = value, other
+    kept = lists.closeness[row]
+    needed = kept[-1]
+    for first in range(0, len(others), 64):
+        part, hopefuls = closeness[first : min(first + 64, len(others))], np.uint64(0)
+        for j in range(len(part)):
+            hopefuls |= np.uint64(part[j] >= needed) << np.uint64(j)
+        while hopefuls:
+            rest = hopefuls & (hopefuls - np.uint64(1))
+            j, hopefuls = first + popcount((hopefuls ^ rest) - np.uint64(1)), rest
+            if others[j] != own and _precedes(
+                closeness[j], others[j], kept[-1], lists.neighbors[row, -1]
+            ):
+                _insert(lists.neighbors[row], kept, others[j], closeness[j])
 
 
 @inlined
@@ -163,21 +180,13 @@ def _tanimoto(
         for row, point in enumerate(rows):
             for j in range(_TILE):
                 shared[j] = 0
-            for quarter in range(bits.shape[1] // 4):
-                w = 4 * quarter
-                a, b, c, d = (
-                    bits[point, w],
-                    bits[point, w + 1],
-                    bits[point, w + 2],
-                    bits[point, w + 3],
-                )
+            for first_word in range(0, bits.shape[1], _WORDS):
+                words, block = bits[point, first_word:], tile[first_word:]
                 for j in range(_TILE):
-                    shared[j] += (
-                        _popcount(a & tile[w, j])
-                        + _popcount(b & tile[w + 1, j])
-                        + _popcount(c & tile[w + 2, j])
-                        + _popcount(d & tile[w + 3, j])
-                    )
+                    count = 0
+                    for w in range(_WORDS):
+                        count += popcount(words[w] & block[w, j])
+                    shared[j] += count
             _similarities(shared, sizes[point], other_sizes[first : first + _TILE], closeness)
             _offer_tile(lists, row, point, others[first : first + _TILE], closeness)
 

@@ -8,7 +8,7 @@ from .contest import ROUNDING, Contest
 from .graph import Graph
 from .model import HIGH, POSITIVE, TOTAL, UNKNOWN
 from .protocol import Choice
-from .scenario import State, descending, p_high
+from .scenario import CLOSED, State, descending, p_high
 
 
 def capped_choice(contest: Contest, u: int, s: int) -> Choice:
@@ -18,7 +18,7 @@ def capped_choice(contest: Contest, u: int, s: int) -> Choice:
 
     def unpruned(probabilities: Floats) -> Ints:
         # Whoever is left has a lower probability or a higher index, and so loses every tie.
-        beats = contest.score_bounds(probabilities, bounds) > contest.leader[0].score + ROUNDING
+        beats = contest.score_bounds(probabilities, bounds) > contest.best_score + ROUNDING
         return np.flatnonzero(beats)
 
     # The bound rises with the candidate's probability, so their orders are the same.
@@ -29,7 +29,7 @@ def capped_choice(contest: Contest, u: int, s: int) -> Choice:
 
     if len(unpruned(np.array([model.prior_mean]))):
         # Even untouched points are unpruned, so it is the others that are few enough to list.
-        barred = [points[:u], np.array(model.labelled[decision.oracle], np.int64)]
+        barred = [points[:u], model.labelled(decision.oracle)]
         if not len(unpruned(np.zeros(1))):
             barred.append(np.delete(model.touched, unpruned(decision.probability(model.touched))))
         sample, left = _sample_except(decision.rng, model.graph.size, np.concatenate(barred), s)
@@ -119,7 +119,7 @@ def _replace_least(heap: Floats, value: float) -> None:
 def _offer_lifted(graph: Graph, state: State, positives: Ints, point: int, heap: Floats) -> None:
     positive, total = state.pooled[point, POSITIVE], state.pooled[point, TOTAL]
     lift = _most_lift(state, positives, graph.heaviest[point])
-    if p_high(state, positive + lift, total + lift) > heap[0] and not state.is_closed[point]:
+    if p_high(state, positive + lift, total + lift) > heap[0] and not state.marks[point] & CLOSED:
         lift = _lift(graph, state, positives, point)
         p = p_high(state, positive + lift, total + lift)
         if p > heap[0]:

@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.jit import inlined, kernel
+from ..common.arrays import Array, Floats, Ints
+from ..common.jit import inlined, kernel, prefetch
+from .edges import Edges, clears_horizon, draw_horizon
 from .graph import Graph
 from .model import HIGH, SCALE
 from .protocol import PROBABILITY_TOLERANCE, SCORE_TOLERANCE, Choice, Decision, best_position
-from .scenario import Scenario, State, build_scenario
+from .scenario import CLOSED, HAS_ROLE, LISTS_PENDING, Scenario, State, build_scenario
 from .value import NOBODY, Branch, Scratch, branch_value, gather, make_scratch, release
 
 # A bound that is met exactly may come out this far from the score.
 ROUNDING = 2e-12
 
 LEADER = np.dtype([("score", np.float64), ("probability", np.float64), ("point", np.int64)])
-Leader = np.record
+Leader = Any  # a record of LEADER
+Leaders = Array  # just one, in an array so that kernels can write
 SCORED, PRUNED_PARTIAL = 0, 1
 
 
@@ -36,10 +38,9 @@ class Outlook(NamedTuple):
 
     scenarios: tuple[Scenario, Scenario]
     values: Floats
-    explorer_floors: Floats  # by scenario and fidelity
-    # Bit s is set for the batch members and explorers of scenario s. A negative label changes V
-    # only through one of them, since every other point can only fall further behind.
-    key_bits: Ints
+    edges: Edges
+    horizon: Edges
+    lightest: Floats  # the weight that lifts a cold point to the horizon
 
 
 class Workspace:
@@ -48,9 +49,8 @@ class Workspace:
     def __init__(self, decision: Decision) -> None:
         self.model = decision.model
         size = self.model.graph.size
-        self.is_closed = np.zeros(size, np.bool_)
+        self.marks = np.zeros(size, np.uint8)
         self.pending_weight = np.zeros(size)
-        self.key_bits = np.zeros(size, np.uint8)
         most_explorers = max(sum(turn.low_left) for turn in decision.turns)
         self.scratch = make_scratch(self.model.graph, 1 + self.model.lows, most_explorers)
 
@@ -65,7 +65,7 @@ class Contest:
     def __init__(self, decision: Decision, workspace: Workspace, state: State) -> None:
         self.decision, self.workspace, self.state = decision, workspace, state
         self.graph = decision.model.graph
-        self.leader = np.array([(-np.inf, 0.0, 0)], LEADER).view(np.recarray)
+        self.leader = np.array([(-np.inf, 0.0, 0)], LEADER)
         self.counters = np.zeros(2, np.int64)
         self._queues: list[Queue] = []
 
@@ -89,12 +89,16 @@ class Contest:
                 build_scenario(state, points, 1, chance),
             )
         self.ranked = points
-        floors = np.zeros((2, len(state.shares)))
-        self.outlook = Outlook(scenarios, np.zeros(2), floors, workspace.key_bits)
-        _appraise(state, self.outlook, workspace.scratch)
+        edges, horizon = (Edges(np.zeros(2), np.zeros((2, len(state.shares)))) for _ in range(2))
+        self.outlook = Outlook(scenarios, np.zeros(2), edges, horizon, np.full(2, np.inf))
+        _appraise(self.graph, state, self.outlook, workspace.scratch)
+
+    @property
+    def best_score(self) -> float:
+        return float(self.leader["score"][0])
 
     def _open(self, points: Ints) -> Ints:
-        return points[~self.state.is_closed[points]]
+        return points[self.state.marks[points] & CLOSED == 0]
 
     def score_bounds(self, probabilities: Floats, bounds: Floats) -> Floats:
         """Bounds on the scores, from bounds on V by pending label and own label."""
@@ -134,7 +138,7 @@ def _last_consecutive(points: Ints) -> int:
 def open_contest(decision: Decision, workspace: Workspace, stages: int) -> Iterator[Contest]:
     """Write a decision into the workspace, and wipe it out again afterwards."""
     model, pending = decision.model, decision.pending
-    closed = np.array(model.labelled[HIGH] + ([] if pending is None else [pending]), np.int64)
+    closed = model.labelled(HIGH) if pending is None else np.append(model.labelled(HIGH), pending)
     listers, weights = (
         (closed[:0], np.empty(0)) if pending is None else model.graph.listing(pending)
     )
@@ -144,6 +148,7 @@ def open_contest(decision: Decision, workspace: Workspace, stages: int) -> Itera
         model.counts,
         model.labels,
         model.shares,
+        model.is_touched,
         model.is_warm,
         model.prior_positive,
         model.prior_total,
@@ -151,32 +156,35 @@ def open_contest(decision: Decision, workspace: Workspace, stages: int) -> Itera
         decision.high_left,
         explorers,
         int(explorers.sum()),
-        workspace.is_closed,
+        workspace.marks,
         workspace.pending_weight,
     )
-    state.is_closed[closed] = True
+    state.marks[listers] = LISTS_PENDING
+    state.marks[closed] = CLOSED
     state.pending_weight[listers] = SCALE * weights
     contest = Contest(decision, workspace, state)
     try:
         yield contest
     finally:
-        state.is_closed[closed] = False
-        state.pending_weight[listers] = 0.0
-        workspace.key_bits[contest.ranked] = 0
+        for marked in closed, listers, contest.ranked:
+            state.marks[marked] = 0
 
 
 @kernel
-def _appraise(state: State, outlook: Outlook, scratch: Scratch) -> None:
+def _appraise(graph: Graph, state: State, outlook: Outlook, scratch: Scratch) -> None:
     for s in range(2):
-        scenario = outlook.scenarios[s]
-        value, explorers = branch_value(state, scenario, scratch, Branch(NOBODY, 0, 0))
-        outlook.values[s] = value
+        scenario, edges = outlook.scenarios[s], outlook.edges
+        if scenario.chance == 0:
+            continue
+        value, cut, explorers = branch_value(state, scenario, scratch, Branch(NOBODY, 0, 0))
+        outlook.values[s], edges.cuts[s] = value, cut
         for point in scenario.points[: state.high_left]:
-            outlook.key_bits[point] |= 1 << s
+            state.marks[point] |= HAS_ROLE << s
         for point in scratch.explorers.points[:explorers]:
-            outlook.key_bits[point] |= 1 << s
+            state.marks[point] |= HAS_ROLE << s
         for low in range(len(state.shares)):
-            outlook.explorer_floors[s, low] = scratch.explorer_floor[low]
+            edges.floors[s, low] = scratch.explorer_floor[low] if state.explorers[low] else 0.0
+        outlook.lightest[s] = draw_horizon(graph, state, scenario, edges, outlook.horizon)
 
 
 @inlined
@@ -198,34 +206,37 @@ def may_win(leader: Leader, bound: float, probability: float, point: int) -> boo
 
 @inlined
 def _score(
+    graph: Graph,
     state: State,
     outlook: Outlook,
     scratch: Scratch,
     queue: Queue,
     leader: Leader,
     slot: int,
-    count: int,
+    lightest: float,
 ) -> float:
-    """A gathered candidate's score, or −∞ once its branches so far rule it out."""
+    """A candidate's score: −∞ once its branches so far rule it out, NaN if the horizon fails."""
     point, probability = queue.points[slot], queue.probabilities[slot]
-    key_bits = outlook.key_bits[point]
-    for moved in scratch.moved.points[:count]:
-        key_bits |= outlook.key_bits[moved]
+    count, marks = gather(graph, state, scratch.moved, point, lightest)
     score = probability if state.fidelity == HIGH else 0.0
     # Branches are numbered 2·(pending label) + (own label). The positive ones come first, because
     # their bounds are the loosest.
     first = 3 if outlook.scenarios[1].chance else 1
     for number in range(first, -1, -1):
         s, label = number // 2, number % 2
-        if number < first and not may_win(
-            leader, score + _bound_to(outlook, queue, slot, number), probability, point
-        ):
-            return -np.inf
-        value = outlook.values[s]
-        if label or key_bits & (1 << s):
-            branch = Branch(point, label, count)
-            value = branch_value(state, outlook.scenarios[s], scratch, branch)[0]
-        score += outlook.scenarios[s].chance * (probability if label else 1 - probability) * value
+        bound = score + _bound_to(outlook, queue, slot, number)
+        if number < first and not may_win(leader, bound, probability, point):
+            score = -np.inf
+            break
+        scenario, value = outlook.scenarios[s], outlook.values[s]
+        if scenario.chance and (label or marks & (HAS_ROLE << s)):
+            value, cut, _ = branch_value(state, scenario, scratch, Branch(point, label, count))
+            floors = scratch.explorer_floor
+            if lightest and not clears_horizon(state, outlook.horizon, s, cut, floors):
+                score = np.nan
+                break
+        score += scenario.chance * (probability if label else 1 - probability) * value
+    release(state, scratch.moved, count, point)
     return float(score)
 
 
@@ -241,6 +252,16 @@ def _bound_to(outlook: Outlook, queue: Queue, slot: int, last: int) -> float:
     return bound
 
 
+@inlined
+def _prefetch_listers(graph: Graph, points: Ints, slot: int) -> None:
+    """Fetch the next candidate's edges while this one is scored: they come from main memory."""
+    if slot + 2 < len(points):
+        prefetch(graph.starts, points[slot + 2])
+        for edge in range(graph.starts[points[slot + 1]], graph.starts[points[slot + 1] + 1], 8):
+            prefetch(graph.listers, edge)
+            prefetch(graph.lister_weights, edge)
+
+
 @kernel
 def _visit(
     graph: Graph,
@@ -248,7 +269,7 @@ def _visit(
     outlook: Outlook,
     scratch: Scratch,
     queue: Queue,
-    leaders: np.recarray[tuple[int], np.dtype[Leader]],
+    leaders: Leaders,
     counters: Ints,
 ) -> None:
     leader = leaders[0]
@@ -257,9 +278,11 @@ def _visit(
         bound = probability * (state.fidelity == HIGH) + _bound_to(outlook, queue, slot, 3)
         if not may_win(leader, bound, probability, point):
             continue
-        count = gather(graph, state, scratch.moved, point)
-        score = _score(state, outlook, scratch, queue, leader, slot, count)
-        release(scratch.moved, count, point)
+        _prefetch_listers(graph, queue.points, slot)
+        for lightest in (min(outlook.lightest[0], outlook.lightest[1]), 0.0):
+            score = _score(graph, state, outlook, scratch, queue, leader, slot, lightest)
+            if not np.isnan(score):
+                break
         queue.scores[slot] = score
         counters[SCORED if score > -np.inf else PRUNED_PARTIAL] += 1
         level = score >= leader.score - ROUNDING

@@ -14,21 +14,21 @@ points. A label changes only the terms of the points that it moves, which bounds
   so it is read from a table, for one candidate or for a whole subtree of `Graph.profiles`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Array, Floats, Ints
 from ..common.jit import inlined, kernel
-from .contest import ROUNDING, Contest, Leader, Outlook, may_win
+from .contest import ROUNDING, Contest, Leaders, Outlook, may_win
+from .edges import UNTOUCHED, Edges, excess_after
 from .graph import WEIGHT_LEVELS, Graph
 from .model import HIGH, POSITIVE, TOTAL, UNKNOWN
 from .protocol import SCORE_TOLERANCE, Choice
-from .scenario import State, descending, evidence, p_high, p_low
+from .scenario import HAS_ROLE, Scenario, State, descending, evidence, p_high, p_low
 from .value import NOBODY
 
 _FIRST_VISITS = 8
-_UNTOUCHED = -1
 
 # What the warm points add to one candidate's bounds in one scenario.
 ACCOUNT = np.dtype(
@@ -46,8 +46,7 @@ ACCOUNT = np.dtype(
 class Tables(NamedTuple):
     """For each scenario, the parts of the bound that do not depend on the candidate."""
 
-    cuts: Floats  # τ
-    floors: Floats  # σ, by fidelity
+    edges: Edges
     slack: Floats  # the bound less V as things stand, by own label
     cold_excess: Floats  # of an untouched point after a positive label, by weight level
     own_excess: Floats  # of an untouched candidate after its own positive label
@@ -58,11 +57,11 @@ class Ledger(NamedTuple):
 
     points: Ints
     slots: Ints  # where each point of the pool is in `points`, or NOBODY
-    accounts: np.recarray[tuple[int, int], np.dtype[np.record]]  # by slot and scenario
+    accounts: Array  # by slot and scenario
 
 
 def make_ledger(size: int) -> Ledger:
-    accounts = np.empty((size, 2), ACCOUNT).view(np.recarray)
+    accounts = np.empty((size, 2), ACCOUNT)
     return Ledger(np.empty(size, np.int64), np.full(size, NOBODY, np.int32), accounts)
 
 
@@ -70,15 +69,16 @@ def exact_choice(contest: Contest, ledger: Ledger) -> Choice:
     """The choice that scoring every candidate would make."""
     bounder = Bounder(contest, ledger)
     try:
-        points, bounds = bounder.near_labels()
-        _visit_best_first(contest, points, bounds)
-        _visit_best_first(contest, *bounder.far_from_labels())
+        _visit_best_first(contest, *bounder.likely())
+        _visit_best_first(contest, *bounder.others())
     finally:
         bounder.close()
     return contest.choice()
 
 
 def _visit_best_first(contest: Contest, points: Ints, bounds: Floats) -> None:
+    if not len(points):
+        return
     ceilings = contest.score_bounds(contest.decision.probability(points), bounds)
     # A few visits set a score that spares most candidates from even being sorted.
     if len(points) > _FIRST_VISITS:
@@ -86,7 +86,7 @@ def _visit_best_first(contest: Contest, points: Ints, bounds: Floats) -> None:
         first = np.flatnonzero(ceilings > ceilings[first].min())
         contest.visit(points[first], bounds[first])
         ceilings[first] = np.nan
-    rest = np.flatnonzero(ceilings >= contest.leader[0].score - SCORE_TOLERANCE - ROUNDING)
+    rest = np.flatnonzero(ceilings >= contest.best_score - SCORE_TOLERANCE - ROUNDING)
     rest = rest[descending(ceilings[rest])]
     contest.visit(points[rest], bounds[rest])
 
@@ -96,81 +96,40 @@ class Bounder:
 
     def __init__(self, contest: Contest, ledger: Ledger) -> None:
         self.contest, outlook = contest, contest.outlook
-        cuts = [scenario.p[contest.state.high_left - 1] for scenario in outlook.scenarios]
         self.tables = Tables(
-            np.array(cuts),
-            outlook.explorer_floors,
+            outlook.edges,
             np.zeros((2, 2)),
-            np.empty((2, WEIGHT_LEVELS + 1)),
-            np.empty(2),
+            np.full((2, WEIGHT_LEVELS + 1), -1.0),
+            np.full(2, -1.0),
         )
         self.ledger = ledger
-        self.count = 0
+        self._frame = contest.graph, contest.state, outlook, self.tables, ledger
+        self._likely_count = self._count = 0
 
-    def near_labels(self) -> tuple[Ints, Floats]:
-        """The warm candidates, those that warm points list, and the first and best-listed ones."""
+    def likely(self) -> tuple[Ints, Floats]:
+        """The warm candidates, and the first and the best-listed of the cold ones."""
         contest, model = self.contest, self.contest.decision.model
-        # The best-listed points make good first guesses when a search has run dry.
         best_listed = contest.graph.first_points[len(contest.graph.first_points) // 2 :]
         guesses = best_listed[: min(4 * _FIRST_VISITS, model.graph.size)]
         seeds = np.concatenate([model.contenders(1), guesses])
-        self.count = _settle(
-            contest.graph, contest.state, contest.outlook, self.tables, self.ledger, seeds
-        )
-        return self._bounds(0)
+        self._likely_count, self._count = _settle(*self._frame, seeds)
+        return self._bounded(self.ledger.points[: self._likely_count].copy())
 
-    def far_from_labels(self) -> tuple[Ints, Floats]:
-        """The other candidates that could still beat the contest's leader."""
-        contest, start = self.contest, self.count
-        self.count = _descend(
-            contest.graph,
-            contest.state,
-            contest.outlook,
-            self.tables,
-            self.ledger,
-            start,
-            contest.leader,
-        )
-        return self._bounds(start)
+    def others(self) -> tuple[Ints, Floats]:
+        """The other candidates, less those that cannot beat the contest's leader."""
+        start, leader = self._count, self.contest.leader
+        listed = self.ledger.points[self._likely_count : start].copy()
+        listed = listed[: _sift(*self._frame, listed, self._likely_count, leader)]
+        self._count = _descend(*self._frame, start, leader)
+        return self._bounded(np.concatenate([listed, self.ledger.points[start : self._count]]))
 
     def close(self) -> None:
-        self.ledger.slots[self.ledger.points[: self.count]] = NOBODY
+        self.ledger.slots[self.ledger.points[: self._count]] = NOBODY
 
-    def _bounds(self, start: int) -> tuple[Ints, Floats]:
-        contest = self.contest
-        points = self.ledger.points[start : self.count].copy()
+    def _bounded(self, points: Ints) -> tuple[Ints, Floats]:
         bounds = np.empty((len(points), 2, 2))
-        _fill_bounds(
-            contest.graph, contest.state, contest.outlook, self.tables, self.ledger, points, bounds
-        )
+        _fill_bounds(*self._frame, points, bounds)
         return points, bounds
-
-
-@inlined
-def _excess(
-    state: State, tables: Tables, s: int, point: int, weight: float, label: int, own: bool
-) -> float:
-    """A point's excess, not yet floored at 0, after a label of `weight` that may be its own."""
-    positive, total = (0.0, 0.0) if point == _UNTOUCHED else evidence(state, s, point)
-    step = state.shares[state.fidelity] * weight
-    positive, total, cut = positive + label * step, total + step, tables.cuts[s]
-    excess = p_high(state, positive, total) - cut
-    for low in range(HIGH + 1, len(state.shares)):
-        if state.explorers[low] == 0 or (own and low == state.fidelity):
-            continue
-        low_total = weight * (low == state.fidelity)
-        low_positive = label * low_total
-        if point != _UNTOUCHED:
-            if state.labels[low, point] != UNKNOWN:
-                continue
-            low_positive += state.counts[low, point, POSITIVE]
-            low_total += state.counts[low, point, TOTAL]
-        rise = p_high(state, positive + state.shares[low], total + state.shares[low]) - cut
-        if rise > 0:
-            excess = max(
-                excess, p_low(state, low_positive, low_total) * rise - tables.floors[s, low]
-            )
-    return float(excess)
 
 
 @inlined
@@ -196,7 +155,7 @@ def _spread(
     point: int,
     excess: float,
     held: float,
-    is_key: bool,
+    has_role: bool,
 ) -> int:
     """Add a point's changes to the accounts of the candidates that move it, itself among them."""
     is_cold = evidence(state, s, point)[0] == 0
@@ -207,8 +166,8 @@ def _spread(
         if state.labels[state.fidelity, candidate] != UNKNOWN:
             continue
         leaves = own and state.fidelity == HIGH
-        raised = -1.0 if leaves else _excess(state, tables, s, point, weight, 1, own)
-        if raised < -ROUNDING and not is_key:
+        raised = -1.0 if leaves else excess_after(state, tables.edges, s, point, weight, 1, own)
+        if raised < -ROUNDING and not has_role:
             if own:
                 continue
             break  # The edges only get lighter.
@@ -219,80 +178,119 @@ def _spread(
             account.rise += max(raised, 0.0) - excess
             level = min(int(weight / graph.level_weight), WEIGHT_LEVELS)
             account.overlap += max(tables.own_excess[s] if own else tables.cold_excess[s, level], 0)
-        if is_key:
+        if has_role:
             account.shaken = True
-            lowered = -1.0 if leaves else _excess(state, tables, s, point, weight, 0, own)
+            lowered = (
+                -1.0 if leaves else excess_after(state, tables.edges, s, point, weight, 0, own)
+            )
             account.fall += max(lowered, 0.0) - held
     return count
+
+
+@inlined
+def _terms(state: State, tables: Tables, scenario: Scenario, rank: int) -> tuple[float, float]:
+    """A point's term as things stand: in the bound for a positive label, and for a negative one.
+
+    After a negative label, the batch members that it does not move stay members. Their terms are
+    then pH − τ and not the larger excess.
+    """
+    s = scenario.label
+    excess = max(excess_after(state, tables.edges, s, scenario.points[rank], 0.0, 0, False), 0.0)
+    return excess, scenario.p[rank] - tables.edges.cuts[s] if rank < state.high_left else excess
+
+
+@inlined
+def _fill_tables(
+    graph: Graph, state: State, scenario: Scenario, value: float, tables: Tables
+) -> None:
+    s = scenario.label
+    for level in range(WEIGHT_LEVELS + 1):
+        weight = level * graph.level_weight
+        tables.cold_excess[s, level] = excess_after(
+            state, tables.edges, s, UNTOUCHED, weight, 1, False
+        )
+    if state.fidelity != HIGH:
+        tables.own_excess[s] = excess_after(state, tables.edges, s, UNTOUCHED, 1.0, 1, True)
+    if state.explorer_count == 0:
+        return  # In one stage the bound is V itself.
+    tables.slack[s, 0] = tables.slack[s, 1] = scenario.batch_sum - value
+    for low in range(len(state.shares)):
+        for label in range(2):
+            tables.slack[s, label] += state.explorers[low] * tables.edges.floors[s, low]
+    for rank in range(len(scenario.points)):
+        excess, held = _terms(state, tables, scenario, rank)
+        counted = held if rank < state.high_left else 0.0
+        tables.slack[s, 0] += held - counted
+        tables.slack[s, 1] += excess - counted
 
 
 @kernel
 def _settle(
     graph: Graph, state: State, outlook: Outlook, tables: Tables, ledger: Ledger, seeds: Ints
-) -> int:
-    """Fill the tables and the ledger, and return the number of accounts.
-
-    After a negative label, the batch members that it does not move stay members. Their terms are
-    then pH − τ and not the larger excess, which gives that label a slack of its own.
-    """
+) -> tuple[int, int]:
+    """Fill the tables and the ledger. Returns the number of the seeds' accounts, and of all."""
     count = 0
     for point in seeds:
         count = _enrol(state, ledger, count, point)
+    seeded = count
     for s in range(2):
         scenario = outlook.scenarios[s]
         if scenario.chance == 0:
             continue
-        for level in range(WEIGHT_LEVELS + 1):
-            weight = level * graph.level_weight
-            tables.cold_excess[s, level] = _excess(state, tables, s, _UNTOUCHED, weight, 1, False)
-        tables.own_excess[s] = -1.0
-        if state.fidelity != HIGH:
-            tables.own_excess[s] = _excess(state, tables, s, _UNTOUCHED, 1.0, 1, True)
-
-        charges = scenario.batch_sum - outlook.values[s]
-        for low in range(len(state.shares)):
-            charges += state.explorers[low] * tables.floors[s, low]
-        tables.slack[s, 0] = tables.slack[s, 1] = charges
+        _fill_tables(graph, state, scenario, outlook.values[s], tables)
         for rank, point in enumerate(scenario.points):
-            is_key = outlook.key_bits[point] & (1 << s) != 0
+            has_role = state.marks[point] & (HAS_ROLE << s) != 0
             is_cold = evidence(state, s, point)[0] == 0
-            if is_cold and not is_key:
+            if is_cold and not has_role:
                 continue
-            excess = max(_excess(state, tables, s, point, 0.0, 0, False), 0.0)
-            surplus = scenario.p[rank] - tables.cuts[s] if rank < state.high_left else 0.0
-            held = surplus if rank < state.high_left else excess
-            tables.slack[s, 0] += held - surplus
-            tables.slack[s, 1] += excess - surplus
+            excess, held = _terms(state, tables, scenario, rank)
+            if is_cold and excess == 0 and tables.slack[s, 0] < ROUNDING / 4:
+                continue  # Filler in a batch short of warm points, which adds nothing to a bound.
             heaviest = max(graph.heaviest[point], 1.0)
-            if is_key or _excess(state, tables, s, point, heaviest, 1, False) >= -ROUNDING:
-                count = _spread(graph, state, tables, ledger, count, s, point, excess, held, is_key)
-    return count
+            if (
+                has_role
+                or excess_after(state, tables.edges, s, point, heaviest, 1, False) >= -ROUNDING
+            ):
+                count = _spread(
+                    graph, state, tables, ledger, count, s, point, excess, held, has_role
+                )
+    return seeded, count
 
 
 @inlined
 def _cold_rise(
     graph: Graph, state: State, tables: Tables, s: int, node: int
-) -> tuple[float, float]:
-    """The most excess that cold listers gain under a node: all of them, and the ℓ + k̄ best.
+) -> tuple[bool, float, float]:
+    """What a positive label on a candidate under `node` can do to cold points.
 
-    No more than ℓ + k̄ points have a role, so the second is a bound as well.
+    Returns whether it can give one a role, the excess that they all gain, and the excess of the
+    ℓ + k̄ best. No more points than that have a role, so the last is a bound as well.
     """
     roles = state.high_left + state.explorer_count
+    stirs = tables.own_excess[s] >= -ROUNDING
     everyone = best = max(tables.own_excess[s], 0.0)
-    for j, level in enumerate(graph.profiles[node]):
-        excess = tables.cold_excess[s, level]
-        if level == 0 or excess <= 0:
+    if tables.cold_excess[s, WEIGHT_LEVELS] < -ROUNDING:
+        return stirs, everyone, best
+    for j in range(graph.profiles.shape[1]):
+        level = graph.profiles[node, j]
+        if level == 0 or tables.cold_excess[s, level] < -ROUNDING:
             break
+        stirs, excess = True, max(tables.cold_excess[s, level], 0.0)
         everyone += excess * (graph.ranks[j + 1] - graph.ranks[j])
         best += excess * max(min(graph.ranks[j + 1], roles) - graph.ranks[j], 0)
-    return everyone, best
+    return stirs, everyone, best
 
 
 @inlined
-def _cold_stirs(graph: Graph, tables: Tables, s: int, node: int) -> bool:
-    level = graph.profiles[node, 0]
-    listed = level > 0 and tables.cold_excess[s, level] >= -ROUNDING
-    return bool(listed or tables.own_excess[s] >= -ROUNDING)
+def _changes(
+    tables: Tables, s: int, account: Any, cold: tuple[bool, float, float]
+) -> tuple[float, float]:
+    """The most that V can gain from a candidate's negative label, and from its positive one."""
+    stirs, everyone, best = cold
+    fall = tables.slack[s, 0] + account.fall if account.shaken else 0.0
+    if not (account.stirred or stirs):
+        return fall, 0.0
+    return fall, tables.slack[s, 1] + account.rise + min(everyone - account.overlap, best)
 
 
 @kernel
@@ -305,18 +303,43 @@ def _fill_bounds(
     points: Ints,
     bounds: Floats,
 ) -> None:
-    for s in range(2):
-        for position, point in enumerate(points):
-            bounds[position, s, 0] = bounds[position, s, 1] = outlook.values[s]
-            if outlook.scenarios[s].chance == 0:
-                continue
-            account, leaf = ledger.accounts[ledger.slots[point], s], graph.leaves[point]
-            if account.shaken:
-                bounds[position, s, 0] += tables.slack[s, 0] + account.fall
-            if account.stirred or _cold_stirs(graph, tables, s, leaf):
-                everyone, best = _cold_rise(graph, state, tables, s, leaf)
-                cold = min(everyone - account.overlap, best)
-                bounds[position, s, 1] += tables.slack[s, 1] + account.rise + cold
+    values = outlook.values
+    for position, point in enumerate(points):
+        for s in range(2):
+            cold = _cold_rise(graph, state, tables, s, graph.leaves[point])
+            fall, rise = _changes(tables, s, ledger.accounts[ledger.slots[point], s], cold)
+            bounds[position, s, 0], bounds[position, s, 1] = values[s] + fall, values[s] + rise
+
+
+@kernel
+def _sift(
+    graph: Graph,
+    state: State,
+    outlook: Outlook,
+    tables: Tables,
+    ledger: Ledger,
+    points: Ints,
+    first_slot: int,
+    leaders: Leaders,
+) -> int:
+    """Keep those of the cold `points` that could win if they were as well listed as the tree's root.
+
+    Their accounts begin at `first_slot`. The kept ones move to the front, and their number is
+    returned. This spares the others a read of their own profile.
+    """
+    prior = state.prior_positive / state.prior_total
+    root = _cold_rise(graph, state, tables, 0, 1), _cold_rise(graph, state, tables, 1, 1)
+    chances = outlook.scenarios[0].chance, outlook.scenarios[1].chance
+    kept = 0
+    for position in range(len(points)):
+        at_zero = slope = 0.0
+        for s in range(2):
+            fall, rise = _changes(tables, s, ledger.accounts[first_slot + position, s], root[s])
+            at_zero += chances[s] * (outlook.values[s] + fall)
+            slope += chances[s] * (rise - fall + (state.fidelity == HIGH))
+        points[kept] = points[position]
+        kept += may_win(leaders[0], at_zero + prior * max(slope, 0.0), prior, points[position])
+    return kept
 
 
 @kernel
@@ -327,7 +350,7 @@ def _descend(
     tables: Tables,
     ledger: Ledger,
     count: int,
-    leaders: np.recarray[tuple[int], np.dtype[Leader]],
+    leaders: Leaders,
 ) -> int:
     """Enrol the candidates under every subtree that may hold a winner.
 
@@ -341,9 +364,9 @@ def _descend(
         for s in range(2):
             chance = outlook.scenarios[s].chance
             bound += chance * outlook.values[s]
-            if chance and _cold_stirs(graph, tables, s, node):
-                rise = max(tables.slack[s, 1], 0.0) + _cold_rise(graph, state, tables, s, node)[1]
-                bound += chance * probability * rise
+            stirs, _, best = _cold_rise(graph, state, tables, s, node)
+            if stirs:
+                bound += chance * probability * (max(tables.slack[s, 1], 0.0) + best)
         point = graph.first_points[node]
         if point < len(graph.leaves) and may_win(leaders[0], bound, probability, point):
             if node < first_leaf:

@@ -45,7 +45,7 @@ class Model:
         self.lows = lows
         self.prior_positive, self.prior_total = float(prior[0]), float(prior[0] + prior[1])
         self.labels = np.full((1 + lows, graph.size), UNKNOWN, np.int8)
-        self.labelled: list[list[int]] = [[] for _ in range(1 + lows)]
+        self._labelled: list[Ints] = [np.empty(0, np.int64)] * (1 + lows)
         self.counts = np.zeros((1 + lows, graph.size, 2))
         # Each fidelity's say in pH: SCALE for H, and SCALE · q for the others.
         self.shares = np.array([SCALE] + [1] * lows, np.float64)
@@ -53,7 +53,7 @@ class Model:
         self.pooled = np.zeros((graph.size, 2))
         self.is_warm = np.zeros(graph.size, np.bool_)
         self.warm: Ints = np.empty(0, np.int64)
-        self._is_touched = np.zeros(graph.size, np.bool_)
+        self.is_touched = np.zeros(graph.size, np.bool_)
         self._touched = np.empty(graph.size, np.int64)
         self._touched_count = 0
 
@@ -80,19 +80,26 @@ class Model:
     def observe(self, fidelity: int, point: int, label: int) -> None:
         """Take in a label, at a cost that follows the number of points that list `point`."""
         self.labels[fidelity, point] = label
-        self.labelled[fidelity].append(point)
+        self._labelled[fidelity] = np.append(self._labelled[fidelity], point)
         listers, weights = self.graph.listing(point)
         self.counts[fidelity, listers] += weights[:, None] * (label, 1)
 
         moved = np.append(listers, np.int64(point))
         _pool(self.counts, self.labels, self.shares, moved, self.pooled)
-        new = moved[~self._is_touched[moved]]
-        self._is_touched[new] = True
+        new = moved[~self.is_touched[moved]]
+        self.is_touched[new] = True
         self._touched[self._touched_count : self._touched_count + len(new)] = new
         self._touched_count += len(new)
         if label and not self.is_warm[moved].all():
             self.warm = np.sort(np.concatenate([self.warm, moved[~self.is_warm[moved]]]))
             self.is_warm[moved] = True
+
+    def copy(self) -> "Model":
+        """A model of its own over the same graph, in which labels may be imagined."""
+        twin = object.__new__(Model)
+        for name, value in vars(self).items():
+            setattr(twin, name, value.copy() if isinstance(value, np.ndarray | list) else value)
+        return twin
 
     def set_q(self, q: Sequence[float]) -> None:
         """Fix the damping factors, each to a multiple of 0.01."""
@@ -106,7 +113,7 @@ class Model:
 
         Several low fidelities are fitted in turn from 0.01, until none of them changes.
         """
-        points = np.array(self.labelled[HIGH], np.int64)
+        points = self.labelled(HIGH)
         shares = np.array([SCALE] + [1] * self.lows, np.float64)
         log_likelihood = np.empty(SCALE)
         prior = SCALE * self.prior_positive, SCALE * self.prior_total
@@ -128,12 +135,16 @@ class Model:
         fidelity, so a policy that ranks by probability and then index need look no further.
         """
         stop = min(self.graph.size, 2 * spare + 64)
-        while len(untouched := np.flatnonzero(~self._is_touched[:stop])) < spare:
+        while len(untouched := np.flatnonzero(~self.is_touched[:stop])) < spare:
             if stop == self.graph.size:
                 return np.arange(stop)
             stop = min(self.graph.size, 2 * stop)
         stop = int(untouched[spare - 1]) + 1
         return np.concatenate([np.arange(stop), self.warm[np.searchsorted(self.warm, stop) :]])
+
+    def labelled(self, fidelity: int) -> Ints:
+        """The points with a revealed label on `fidelity`, in the order of their labels."""
+        return self._labelled[fidelity]
 
     def unlabelled(self, fidelity: int, points: Points = slice(None)) -> Flags:
         """Which of `points` (by default all) have no revealed label on `fidelity`."""

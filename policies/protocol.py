@@ -58,7 +58,7 @@ class Decision:
 
     @property
     def candidate_count(self) -> int:
-        return self.model.graph.size - len(self.model.labelled[self.oracle])
+        return self.model.graph.size - len(self.model.labelled(self.oracle))
 
     def p_high(self, points: Ints) -> Floats:
         """The chance that each point is a target."""

@@ -6,6 +6,7 @@ from typing import Any
 from ..common.errors import InputError, unknown
 from .lookahead import Ens, HEns, HEnsExact, MfEns, MfEnsExact
 from .myopic import Greedy, MfUcb, Random, UncertaintyGreedy
+from .optimal import Optimal
 from .protocol import Policy
 
 BUILT_IN: dict[str, Callable[..., Policy]] = {
@@ -18,6 +19,7 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "mf-ens": MfEns,
     "h-ens-exact": HEnsExact,
     "mf-ens-exact": MfEnsExact,
+    "optimal": Optimal,
 }
 
 

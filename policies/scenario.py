@@ -4,9 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Flags, Floats, Ints
+from ..common.arrays import Array, Flags, Floats, Ints
 from ..common.jit import inlined, kernel
 from .model import HIGH, POSITIVE, SCALE, TOTAL, UNKNOWN
+
+
+# Bits of `State.marks`. A byte for each point stays in the processor's cache where the counts do
+# not, and it spares most reads of them.
+CLOSED = 1  # H-labelled or pending, and so in no batch
+LISTS_PENDING = 2
+MOVED = 4  # by the candidate at hand
+NEAR_EDGE = 32  # one label could give it a role: see edges.py
+# Shifted left by the pending label: a batch member or an explorer. A negative label changes V only
+# through such a point, since any other can only fall further behind.
+HAS_ROLE = 8
 
 
 class State(NamedTuple):
@@ -16,6 +27,7 @@ class State(NamedTuple):
     counts: Floats
     labels: Ints
     shares: Floats
+    is_touched: Flags
     is_warm: Flags
     prior_positive: float
     prior_total: float
@@ -23,7 +35,7 @@ class State(NamedTuple):
     high_left: int
     explorers: Ints  # how many on each fidelity, so 0 for H
     explorer_count: int
-    is_closed: Flags  # H-labelled or pending, and so in no batch
+    marks: Ints
     pending_weight: Floats  # what the pending label adds to each point's pooled total
 
 
@@ -37,7 +49,8 @@ PROSPECT = np.dtype(
         ("top_p_plus", np.float64),
         ("top_worth", np.float64),
         ("next_unlike", np.int64),  # skips a run of equal entries, such as the untouched points
-    ]
+    ],
+    align=True,
 )
 
 
@@ -52,17 +65,31 @@ class Scenario(NamedTuple):
     label: int
     points: Ints
     p: Floats
-    prospects: np.recarray[tuple[int, int], np.dtype[np.record]]
+    prospects: Array
     batch_sum: float
+
+
+@inlined
+def sums(state: State, table: Floats, point: int) -> tuple[float, float]:
+    """A point's row of `pooled` or of one fidelity's `counts`.
+
+    An untouched point's row is zero. Reading row 0 in its place saves a cache miss and a branch.
+    """
+    touched = state.is_touched[point]
+    return table[point * touched, POSITIVE] * touched, table[point * touched, TOTAL] * touched
+
+
+@inlined
+def pending_weight(state: State, point: int) -> float:
+    lists = state.marks[point] & LISTS_PENDING != 0
+    return float(state.pending_weight[point * lists] * lists)
 
 
 @inlined
 def evidence(state: State, pending_label: int, point: int) -> tuple[float, float]:
     """A point's pooled evidence once the pending label is in."""
-    weight = state.pending_weight[point]
-    return state.pooled[point, POSITIVE] + pending_label * weight, state.pooled[
-        point, TOTAL
-    ] + weight
+    (positive, total), weight = sums(state, state.pooled, point), pending_weight(state, point)
+    return positive + pending_label * weight, total + weight
 
 
 @inlined
@@ -95,7 +122,7 @@ def build_scenario(state: State, points: Ints, label: int, chance: float) -> Sce
     order = descending(p)
     points, p = points[order], p[order]
     width = len(points) if state.explorer_count else 0
-    prospects = np.empty((len(state.shares) - 1, width), PROSPECT).view(np.recarray)
+    prospects = np.empty((len(state.shares) - 1, width), PROSPECT)
     scenario = Scenario(chance, label, points, p, prospects, float(p[: state.high_left].sum()))
     if state.explorer_count:
         _fill_prospects(state, scenario)
@@ -121,8 +148,8 @@ def _fill_prospects(state: State, scenario: Scenario) -> None:
             positive, total = evidence(state, scenario.label, point)
             entry.p_low, entry.p_plus = 0.0, p_high(state, positive + share, total + share)
             if state.labels[low, point] == UNKNOWN:
-                counts = state.counts[low, point]
-                entry.p_low = p_low(state, counts[POSITIVE], counts[TOTAL])
+                low_positive, low_total = sums(state, state.counts[low], point)
+                entry.p_low = p_low(state, low_positive, low_total)
                 top_p_low, top_p_plus = max(top_p_low, entry.p_low), max(top_p_plus, entry.p_plus)
                 top_worth = max(top_worth, entry.p_low * (entry.p_plus - cut))
             entry.top_p_low, entry.top_p_plus, entry.top_worth = top_p_low, top_p_plus, top_worth

@@ -2,12 +2,13 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from ..common.errors import InputError, unknown
-from .model import HIGH
+from .model import HIGH, fidelity_name
 
 Kind = Literal["parallel", "sequential"]
 KINDS = ("parallel", "sequential")
@@ -48,6 +49,16 @@ class Schedule:
     def queries(self) -> tuple[int, ...]:
         """How many queries each fidelity makes, H first."""
         return self.budget, *(math.floor(speed * (self.budget - 1)) for speed in self._speeds)
+
+    def check_fits(self, unlabelled: Sequence[int]) -> None:
+        """Refuse a schedule that needs more points on some fidelity than are `unlabelled` there."""
+        for fidelity, (needed, left) in enumerate(zip(self.queries, unlabelled, strict=True)):
+            if needed > left:
+                speed = f" with k = {self.speeds[fidelity - 1]:g}" if fidelity else ""
+                raise InputError(
+                    f"budget = {self.budget}{speed} needs {needed:,} queries on "
+                    f"{fidelity_name(fidelity)}, but the pool has only {left:,} points to query"
+                )
 
     @property
     def turns(self) -> tuple[Turn, ...]:

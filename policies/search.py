@@ -75,12 +75,9 @@ class Search:
                     raise InputError(f"known point {point!r} is outside 0 to {graph.size - 1}")
                 if uses_low or fidelity == "H":
                     self.model.observe(fidelities.index(fidelity), int(point), _binary(label))
-        for number, queries in enumerate(plan.queries):
-            if queries > (left := graph.size - len(self.model.labelled[number])):
-                raise InputError(
-                    f"budget {budget} needs {queries} queries on {fidelities[number]}, "
-                    f"but only {left} points are unlabelled there"
-                )
+        plan.check_fits(
+            [graph.size - len(self.model.labelled(f)) for f in range(1 + len(plan.speeds))]
+        )
         self._turns = plan.turns
         self._rng = np.random.default_rng(rng)
         self._in_flight: dict[int, Query] = {}

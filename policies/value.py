@@ -11,8 +11,19 @@ import numpy as np
 from ..common.arrays import Floats, Ints
 from ..common.jit import inlined
 from .graph import Graph
-from .model import HIGH, POSITIVE, TOTAL, UNKNOWN
-from .scenario import Scenario, State, evidence, p_high, p_low
+from .model import HIGH, UNKNOWN
+from .scenario import (
+    CLOSED,
+    MOVED,
+    NEAR_EDGE,
+    Scenario,
+    State,
+    evidence,
+    p_high,
+    p_low,
+    pending_weight,
+    sums,
+)
 
 NOBODY = -1
 
@@ -25,10 +36,10 @@ class Moved(NamedTuple):
     positive: Floats
     total: Floats
     pending_weight: Floats
-    before: Floats  # pH without the label
-    after: Floats  # pH with it
+    after: Floats  # pH with the label
+    change: Floats
     worth: Floats
-    weight_of: Floats  # for every point of the pool, and 0 unless it is moved
+    weight_of: Floats  # by point, and set only for those in the running to explore
 
 
 class Shortlist(NamedTuple):
@@ -92,35 +103,41 @@ def _offer(shortlist: Shortlist, size: int, capacity: int, key: float, point: in
 
 
 @inlined
-def _add_moved(state: State, moved: Moved, count: int, point: int, weight: float) -> int:
-    moved.points[count], moved.weight[count] = point, weight
-    moved.positive[count] = state.pooled[point, POSITIVE]
-    moved.total[count] = state.pooled[point, TOTAL]
-    moved.pending_weight[count] = state.pending_weight[point]
-    moved.weight_of[point] = weight * (not state.is_closed[point])
-    return count + (not state.is_closed[point])
+def gather(
+    graph: Graph, state: State, moved: Moved, candidate: int, lightest: float
+) -> tuple[int, int]:
+    """Collect the points that the candidate's label moves. Returns their number and joint marks.
 
+    A point that gives the label less weight than `lightest` is left out unless it is `NEAR_EDGE`.
+    """
+    moved.points[0], moved.weight[0] = candidate, 1.0
+    # On H the candidate leaves the pool: it is marked, so that walks skip it, but gets no new place.
+    count = int(state.fidelity != HIGH and state.marks[candidate] & CLOSED == 0)
+    edges = slice(graph.starts[candidate], graph.starts[candidate + 1])
+    listers, weights = graph.listers[edges], graph.lister_weights[edges]
+    for j in range(len(listers)):
+        point, slot = np.uint32(listers[j]), np.uint64(count)
+        moved.points[slot], moved.weight[slot] = point, weights[j]
+        mark = state.marks[point]
+        count += (mark & CLOSED == 0) & ((weights[j] >= lightest) | (mark & NEAR_EDGE != 0))
 
-@inlined
-def gather(graph: Graph, state: State, moved: Moved, candidate: int) -> int:
-    """Collect the points that the candidate's label moves, and return their number."""
-    count = 0
-    if state.fidelity == HIGH:
-        # It leaves the pool: marked as moved, so that walks skip it, but with no new place.
-        moved.weight_of[candidate] = 1.0
-    else:
-        count = _add_moved(state, moved, count, candidate, 1.0)
-    for edge in range(graph.starts[candidate], graph.starts[candidate + 1]):
-        count = _add_moved(state, moved, count, graph.listers[edge], graph.lister_weights[edge])
-    return count
-
-
-@inlined
-def release(moved: Moved, count: int, candidate: int) -> None:
-    """Undo `gather`."""
-    moved.weight_of[candidate] = 0.0
+    state.marks[candidate] |= MOVED
+    marks = state.marks[candidate]
     for j in range(count):
-        moved.weight_of[moved.points[j]] = 0.0
+        point = np.uint32(moved.points[j])
+        moved.positive[j], moved.total[j] = sums(state, state.pooled, point)
+        moved.pending_weight[j] = pending_weight(state, point)
+        marks |= state.marks[point]
+        state.marks[point] |= MOVED
+    return count, marks
+
+
+@inlined
+def release(state: State, moved: Moved, count: int, candidate: int) -> None:
+    """Undo `gather`."""
+    state.marks[candidate] &= ~MOVED
+    for j in range(count):
+        state.marks[moved.points[j]] &= ~MOVED
 
 
 class Branch(NamedTuple):
@@ -138,20 +155,23 @@ def _cross(state: State, scenario: Scenario, moved: Moved, branch: Branch) -> tu
     Returns the sum of pH over the points at or above the old edge, and by how many they exceed ℓ.
     """
     share = state.shares[state.fidelity]
+    edge_p, edge_point = scenario.p[state.high_left - 1], scenario.points[state.high_left - 1]
+    surplus = 0
     for j in range(branch.count):
         positive = moved.positive[j] + scenario.label * moved.pending_weight[j]
         total = moved.total[j] + moved.pending_weight[j]
         step = share * moved.weight[j]
-        moved.before[j] = p_high(state, positive, total)
-        moved.after[j] = p_high(state, positive + branch.label * step, total + step)
-
-    edge_p, edge_point = scenario.p[state.high_left - 1], scenario.points[state.high_left - 1]
-    change, surplus = 0.0, 0
-    for j in range(branch.count):
-        was_in = reaches(moved.before[j], moved.points[j], edge_p, edge_point)
-        is_in = reaches(moved.after[j], moved.points[j], edge_p, edge_point)
-        change += is_in * moved.after[j] - was_in * moved.before[j]
+        before = p_high(state, positive, total)
+        after = p_high(state, positive + branch.label * step, total + step)
+        was_in = reaches(before, moved.points[j], edge_p, edge_point)
+        is_in = reaches(after, moved.points[j], edge_p, edge_point)
+        moved.after[j] = after
+        moved.change[j] = (after if is_in else 0.0) - (before if was_in else 0.0)
         surplus += int(is_in) - int(was_in)
+    # Summed apart, because a sum in a fixed order would keep the loop above from vectorising.
+    change = 0.0
+    for j in range(branch.count):
+        change += moved.change[j]
     if state.fidelity == HIGH and branch.candidate != NOBODY:
         positive, total = evidence(state, scenario.label, branch.candidate)
         p = p_high(state, positive, total)
@@ -167,7 +187,7 @@ def _promote(state: State, scenario: Scenario, scratch: Scratch, count: int, pla
     size, rank = 0, state.high_left
     while size < places and rank < len(scenario.points):
         promoted.keys[size], promoted.points[size] = scenario.p[rank], scenario.points[rank]
-        size += moved.weight_of[scenario.points[rank]] == 0
+        size += state.marks[scenario.points[rank]] & MOVED == 0
         rank += 1
     edge_p, edge_point = scenario.p[state.high_left - 1], scenario.points[state.high_left - 1]
     for j in range(count):
@@ -192,7 +212,7 @@ def _find_weakest(
     rank = state.high_left - 1
     while size < places and rank >= 0:
         weakest.keys[size], weakest.points[size] = -scenario.p[rank], -scenario.points[rank]
-        size += moved.weight_of[scenario.points[rank]] == 0
+        size += state.marks[scenario.points[rank]] & MOVED == 0
         rank -= 1
     edge_p, edge_point = scenario.p[state.high_left - 1], scenario.points[state.high_left - 1]
     # Lightest first: untouched points then arrive in order, and each is placed at once.
@@ -211,8 +231,8 @@ def _prospect(
     step, share = state.shares[state.fidelity] * weight, state.shares[low]
     p_plus = p_high(state, positive + branch.label * step + share, total + step + share)
     weight *= low == state.fidelity
-    counts = state.counts[low, point]
-    return p_low(state, counts[POSITIVE] + branch.label * weight, counts[TOTAL] + weight), p_plus
+    positive, total = sums(state, state.counts[low], point)
+    return p_low(state, positive + branch.label * weight, total + weight), p_plus
 
 
 @inlined
@@ -259,7 +279,7 @@ def _lead_unmoved(
             rank = entry.next_unlike
             continue
         if not (
-            scratch.moved.weight_of[point]
+            state.marks[point] & MOVED
             or reaches(scenario.p[rank], point, cut.p, cut.point)
             or _is_explorer(scratch.explorers, taken, point)
         ):
@@ -296,8 +316,8 @@ def _lead_moved(
         if moved.worth[j] < needed:
             continue
         point, weight = moved.points[j], moved.weight[j] * (low == state.fidelity)
-        counts = state.counts[low, point]
-        chance = p_low(state, counts[POSITIVE] + branch.label * weight, counts[TOTAL] + weight)
+        positive, total = sums(state, state.counts[low], point)
+        chance = p_low(state, positive + branch.label * weight, total + weight)
         if (chance * moved.worth[j] < needed) | (state.labels[low, point] != UNKNOWN):
             continue
         if not (
@@ -306,6 +326,7 @@ def _lead_moved(
             or _is_explorer(scratch.explorers, taken, point)
         ):
             size = _offer(leaders, size, places, chance * moved.worth[j], point)
+            moved.weight_of[point] = moved.weight[j]
             if size == places:
                 needed = leaders.keys[size - 1]
     return size
@@ -325,7 +346,7 @@ def _pick_explorers(
         full = size == state.explorers[low]
         scratch.explorer_floor[low] = scratch.leaders.keys[size - 1] if full else 0.0
         for point in scratch.leaders.points[:size]:
-            weight = scratch.moved.weight_of[point]
+            weight = scratch.moved.weight_of[point] if state.marks[point] & MOVED else 0.0
             chance, p_plus = _prospect(state, scenario, branch, low, point, weight)
             slot = taken
             while slot > 0 and explorers.keys[slot - 1] < p_plus:
@@ -363,8 +384,8 @@ def _exploration_gain(scratch: Scratch, explorers: int, dropped: int, places: in
 @inlined
 def branch_value(
     state: State, scenario: Scenario, scratch: Scratch, branch: Branch
-) -> tuple[float, int]:
-    """V after the label, and the number of explorers, which are left in `scratch.explorers`."""
+) -> tuple[float, float, int]:
+    """V after the label, the batch's lowest pH, and the number of `scratch.explorers`."""
     value, surplus = _cross(state, scenario, scratch.moved, branch)
     dropped, promoted = max(surplus, 0), max(-surplus, 0)
     if promoted:
@@ -376,7 +397,9 @@ def branch_value(
     for slot in range(dropped):
         value += scratch.weakest.keys[slot]
     if places == 0:
-        return value, 0
+        # One stage has no use for the exact edge, and the old one or the last promoted is below it.
+        edge = scratch.promoted.keys[promoted - 1] if promoted else scenario.p[state.high_left - 1]
+        return value, edge, 0
     cut = Cut(-scratch.weakest.keys[dropped], -scratch.weakest.points[dropped])
     explorers = _pick_explorers(state, scenario, scratch, branch, cut)
-    return value + _exploration_gain(scratch, explorers, dropped, places), explorers
+    return value + _exploration_gain(scratch, explorers, dropped, places), cut.p, explorers

@@ -75,7 +75,7 @@ def test_no_candidates_own_bound_is_below_its_value(seed, lows, policy):
     decision, _, candidates, values, _ = solved(seed, lows, policy)
     with make_policy(policy).contest(decision) as contest:
         bounder = Bounder(contest, make_ledger(contest.graph.size))
-        near, far = bounder.near_labels(), bounder.far_from_labels()
+        near, far = bounder.likely(), bounder.others()
     points, bounds = (np.concatenate(parts) for parts in zip(near, far, strict=True))
     assert np.sort(points).tolist() == candidates.tolist()
     assert (bounds[np.argsort(points)] >= values - 1e-12).all()
