@@ -1,6 +1,7 @@
 """The errors that the command line reports without a traceback."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 
@@ -22,3 +23,12 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     nearest = get_close_matches(str(name), valid, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"unknown {kind} {name!r}.{hint} Valid choices: {', '.join(valid)}"
+
+
+@contextlib.contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put `place` before each line of an `InputError` from the enclosed code."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None

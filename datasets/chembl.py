@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from .downloads import CHEMBL, ZINC, csv_rows
 from .cache import cached, is_cached
 from .decoys import Decoys, Molecules, link_decoys, merge_actives
+from .downloads import CHEMBL, ZINC, csv_rows
 from .identity import identity_keys
 from .pool import MOLECULE_NEIGHBORS, Pool
 from .source import Counterpart, Outline, Source

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
-from .neighbors import Nearest, offer_tanimoto, tanimoto_neighbors
+from .neighbors import Bits, Nearest, offer_tanimoto, tanimoto_neighbors
 from .pool import MOLECULE_PRIOR, Pool
 
 
@@ -13,7 +13,7 @@ class Molecules(NamedTuple):
     """Distinct molecules in the order of their identity keys."""
 
     keys: Array
-    bits: Array
+    bits: Bits
     ids: Array | None = None
 
 
@@ -21,7 +21,7 @@ class Decoys(NamedTuple):
     """Molecules with their neighbours among themselves."""
 
     keys: Array
-    bits: Array
+    bits: Bits
     neighbors: Ints
     weights: Floats
     ids: Array | None = None
@@ -32,19 +32,16 @@ def link_decoys(molecules: Molecules, count: int) -> Decoys:
     return Decoys(molecules.keys, molecules.bits, *nearest, molecules.ids)
 
 
-def merge_actives(
-    decoys: Decoys, actives: Molecules, prior: tuple[float, float] = MOLECULE_PRIOR
-) -> Pool:
+def merge_actives(decoys: Decoys, actives: Molecules) -> Pool:
     """The pool of one target, equal to what a build from scratch gives.
 
     A decoy that is also one of the target's actives counts as an active. Ordering by key keeps the
     decoys' relative order, so their lists stand but for the actives that now belong in them.
     """
-    keys = np.union1d(decoys.keys, actives.keys)
+    keys, source = np.unique(np.concatenate([decoys.keys, actives.keys]), return_index=True)
     at_decoy, at_active = np.searchsorted(keys, decoys.keys), np.searchsorted(keys, actives.keys)
-    bits = np.empty((len(keys), decoys.bits.shape[1]), decoys.bits.dtype)
-    bits[at_active], bits[at_decoy] = actives.bits, decoys.bits
-    added, count = np.setdiff1d(at_active, at_decoy), decoys.neighbors.shape[1]
+    bits = _stacked(decoys.bits, actives.bits)[source]
+    added, count = np.flatnonzero(source >= len(decoys.keys)), decoys.neighbors.shape[1]
 
     old = Nearest(at_decoy.astype(np.int32)[decoys.neighbors], decoys.weights.copy())
     offer_tanimoto(old, bits, at_decoy, added, "Adding a target's actives")
@@ -56,7 +53,16 @@ def merge_actives(
     high = np.zeros(len(keys), np.int8)
     high[at_active] = 1
     ids = None
-    if decoys.ids is not None and actives.ids is not None:
-        ids = np.empty(len(keys), np.result_type(decoys.ids, actives.ids))
-        ids[at_decoy], ids[at_active] = decoys.ids, actives.ids
-    return Pool(neighbors, weights, high, prior, ids=ids)
+    if actives.ids is not None:
+        decoy_ids = np.full(len(decoys.keys), "") if decoys.ids is None else decoys.ids
+        ids = np.empty(len(keys), np.result_type(decoy_ids, actives.ids))
+        ids[at_decoy], ids[at_active] = decoy_ids, actives.ids
+    return Pool(neighbors, weights, high, MOLECULE_PRIOR, ids=ids)
+
+
+def _stacked(top: Bits, bottom: Bits) -> Bits:
+    if isinstance(top, np.ndarray):
+        return np.vstack([top, bottom])
+    from scipy import sparse  # slow to import, and only the authors' archive needs it
+
+    return sparse.vstack([top, bottom], format="csr")

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .downloads import ELEMENTS, GLASSES
 from .alloys import Composition, canonical_formula, composition_features, parse_formula
 from .assemble import feature_pool
 from .cache import cached, is_cached
-from .downloads import csv_rows
+from .downloads import ELEMENTS, GLASSES, csv_rows
 from .identity import identity_keys
 from .pool import FEATURE_NEIGHBORS, Pool, checked_pool
 from .source import Counterpart, Outline, Source

@@ -7,7 +7,7 @@ MAX_NEIGHBORS = 1_000
 MAX_EDGES = 500_000_000
 MAX_POOL_BYTES = 8 * 2**30
 MAX_TABLE_BYTES = 2 * 2**30
-MAX_TABLE_CELLS = 500_000_000
+MAX_TABLE_CELLS = 100_000_000
 
 
 def check_graph_size(points: int, neighbors: int, where: object) -> None:

@@ -25,6 +25,11 @@ THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 """How many threads a build uses. By default, one for each usable core."""
 
 
+# Fingerprints: folded, as an array with a multiple of 16 64-bit words in each row, or unfolded, as a
+# SciPy CSR matrix with no repeated entry.
+Bits = Any
+
+
 class Nearest(NamedTuple):
     """Neighbour lists. Until a list is full, its last places have a closeness of −∞."""
 
@@ -37,21 +42,24 @@ class Nearest(NamedTuple):
 
 
 def tanimoto_neighbors(
-    bits: Array, count: int, *, rows: Ints | None = None, task: str = "Neighbours"
+    bits: Bits, count: int, *, rows: Ints | None = None, task: str = "Neighbours"
 ) -> Nearest:
-    """The `count` most similar fingerprints for each one, or for each of `rows`.
-
-    `bits` has a row of 64-bit words for each fingerprint, and a multiple of 16 of them.
-    """
-    everyone = np.arange(len(bits))
+    """The `count` most similar fingerprints for each one, or for each of `rows`."""
+    everyone = np.arange(bits.shape[0])
     rows = everyone if rows is None else rows
     nearest = Nearest.empty(len(rows), count)
     offer_tanimoto(nearest, bits, rows, everyone, task)
     return nearest
 
 
-def offer_tanimoto(nearest: Nearest, bits: Array, rows: Ints, others: Ints, task: str) -> None:
+def offer_tanimoto(nearest: Nearest, bits: Bits, rows: Ints, others: Ints, task: str) -> None:
     """Let the fingerprints `others` compete for the lists of `rows`."""
+    offer = _offer_folded if isinstance(bits, np.ndarray) else _offer_unfolded
+    if len(others):
+        offer(nearest, bits, rows, others, task)
+
+
+def _offer_folded(nearest: Nearest, bits: Array, rows: Ints, others: Ints, task: str) -> None:
     sizes = np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
     tiles, other_sizes = _tiled(bits[others]), sizes[others]
 
@@ -62,19 +70,15 @@ def offer_tanimoto(nearest: Nearest, bits: Array, rows: Ints, others: Ints, task
     _in_threads(work, nearest, task)
 
 
-def sparse_tanimoto_neighbors(features: Any, count: int, *, task: str = "Neighbours") -> Nearest:
-    """The same for unfolded fingerprints, as a SciPy CSR matrix with no repeated entry."""
-    holders, sizes = features.tocsc(), np.diff(features.indptr)
-    everyone = np.arange(len(sizes))
-    nearest = Nearest.empty(len(sizes), count)
+def _offer_unfolded(nearest: Nearest, bits: Any, rows: Ints, others: Ints, task: str) -> None:
+    holders, other_sizes = bits[others].tocsc(), np.diff(bits.indptr)[others]
+    index = _Postings(bits.indptr, bits.indices, holders.indptr, holders.indices)
 
     def work(part: slice, lists: Nearest) -> None:
-        index = features.indptr, features.indices, holders.indptr, holders.indices
-        scratch = np.zeros(len(sizes), np.int32), np.empty(_TILE)
-        _sparse_tanimoto(_Postings(*index), sizes, everyone[part], everyone, lists, *scratch)
+        scratch = np.zeros(len(others), np.int32), np.empty(_TILE)
+        _sparse_tanimoto(index, rows[part], other_sizes, others, lists, *scratch)
 
     _in_threads(work, nearest, task)
-    return nearest
 
 
 def euclidean_neighbors(features: Floats, count: int, *, task: str = "Neighbours") -> Ints:
@@ -203,24 +207,23 @@ class _Postings(NamedTuple):
 @kernel
 def _sparse_tanimoto(
     index: _Postings,
-    sizes: Ints,
     rows: Ints,
+    other_sizes: Ints,
     others: Ints,
     lists: Nearest,
     shared: Ints,
     closeness: Floats,
 ) -> None:
     for row, point in enumerate(rows):
-        for feature in index.features[
-            index.feature_starts[point] : index.feature_starts[point + 1]
-        ]:
+        features = index.features[index.feature_starts[point] : index.feature_starts[point + 1]]
+        for feature in features:
             for holder in index.holders[
                 index.holder_starts[feature] : index.holder_starts[feature + 1]
             ]:
-                shared[holder] += 1
+                shared[np.uint32(holder)] += 1
         for first in range(0, len(others), _TILE):
             stop = first + _TILE
-            _similarities(shared[first:stop], sizes[point], sizes[first:stop], closeness)
+            _similarities(shared[first:stop], len(features), other_sizes[first:stop], closeness)
             _offer_tile(lists, row, point, others[first:stop], closeness)
         for other in range(len(shared)):
             shared[other] = 0

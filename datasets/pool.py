@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, Flags, Floats, Ints
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError, unknown, within
 from .arrayfile import read_arrays, write_arrays
 
 MOLECULE_PRIOR, MOLECULE_NEIGHBORS = (0.001, 1.0), 100
@@ -64,10 +64,8 @@ def load_pool(path: str | os.PathLike[str]) -> Pool:
 
 def checked_pool(arrays: dict[str, Array], where: object) -> Pool:
     """A pool from arrays of unknown quality."""
-    try:
+    with within(where):
         return _checked(arrays)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _checked(arrays: dict[str, Array]) -> Pool:

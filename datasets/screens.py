@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .downloads import SCREENS
 from .assemble import molecule_pool
 from .cache import cached, is_cached
-from .downloads import csv_rows
+from .downloads import SCREENS, csv_rows
 from .identity import identity_keys
 from .pool import MOLECULE_NEIGHBORS, Pool, checked_pool
 from .source import Outline, Source

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from ..common.errors import InputError, unknown
 from ..common.hashing import digest
 from .cache import RECIPE_VERSION
 from .downloads import Download
@@ -51,6 +52,23 @@ class Source(BaseModel, ABC):
     def default_targets(self) -> list[str]:
         """The targets of a sweep that names none."""
         return self.targets()
+
+    def select(self, wanted: object) -> list[str]:
+        """The targets that a list of names, one name, a count or None asks for."""
+        valid = self.targets()
+        if wanted is None:
+            return self.default_targets()
+        if type(wanted) is int and 1 <= wanted <= len(valid):
+            return valid[:wanted]
+        names = [wanted] if isinstance(wanted, str) else wanted
+        if not (isinstance(names, list) and names):
+            raise InputError(
+                f"targets: give a list of names, or a count from 1 to {len(valid)}, not {wanted!r}"
+            )
+        for name in names:
+            if str(name) not in valid:
+                raise InputError(f"targets: {unknown('target', str(name), valid)}")
+        return list(dict.fromkeys(map(str, names)))
 
     @abstractmethod
     def outline(self, target: str) -> Outline:

@@ -1,7 +1,8 @@
 """Sweeps: reading them, running them on Ray, and the results that they leave."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..common.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .plan import plan_sweep
@@ -12,11 +13,14 @@ if TYPE_CHECKING:
 
 __all__ = ["load_sweep", "plan_sweep", "replay", "run_sweep", "sweep_status"]
 
-_MODULES = dict(zip(__all__, ["sweep", "plan", "replays", "run", "status"], strict=True))
-
-
-def __getattr__(name: str) -> Any:
-    # On first use, so that `mfas --help` waits for neither NumPy nor Numba.
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+# So that `mfas --help` waits for neither NumPy nor Numba.
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "plan": ["plan_sweep"],
+        "replays": ["replay"],
+        "run": ["run_sweep"],
+        "status": ["sweep_status"],
+        "sweep": ["load_sweep"],
+    },
+)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..common.errors import InputError
+from ..common.errors import InputError, within
 from ..common.folder import Folder, Location
 from ..common.progress import advance
 from ..common.results import Json, Replicate
@@ -20,7 +20,7 @@ from .plan import Batch, PoolName
 from .plugins import PolicySpec, resolve_policy
 from .schema import DatasetEntry
 from .store import Inventory, take_inventory
-from .sweep import SweepLike, load_sweep, resolve_dataset, within
+from .sweep import SweepLike, load_sweep, resolve_dataset
 
 
 @dataclass

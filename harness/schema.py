@@ -1,15 +1,11 @@
-"""The keys of a sweep file, and plain words for what is wrong with one."""
+"""The keys of a sweep file."""
 
 from collections import Counter
-from collections.abc import Iterable
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
-
-from ..common.errors import InputError, unknown
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 Item = TypeVar("Item")
-Schema = TypeVar("Schema", bound=BaseModel)
 
 
 def _listed(value: object) -> object:
@@ -108,26 +104,3 @@ class SweepFile(BaseModel):
     further_lows: list[FurtherLow] = Field(default=[], max_length=7)
     policies: Entries[PolicyEntry]
     datasets: Entries[DatasetEntry]
-
-
-def validated(
-    schema: type[Schema], values: dict[str, Any], other_keys: Iterable[str] = ()
-) -> Schema:
-    """Check `values`, and raise an `InputError` with a line for each fault."""
-    try:
-        return schema.model_validate(values)
-    except ValidationError as failure:
-        faults = []
-        for error in sorted(failure.errors(), key=lambda error: error["type"] == "missing"):
-            steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in error["loc"])
-            place = "".join(steps).lstrip(".")
-            if error["type"] == "extra_forbidden":
-                keys = (FurtherLow if len(error["loc"]) > 1 else schema).model_fields
-                faults.append(unknown("key", place, [*other_keys, *keys]))
-            elif error["type"] == "missing":
-                faults.append(f"the key {place!r} is missing")
-            elif error["type"] == "value_error":
-                faults.append(f"{place}: {error['ctx']['error']}".removeprefix(": "))
-            else:
-                faults.append(f"{place}: {error['msg'].lower()}, but it is {error['input']!r}")
-        raise InputError("\n".join(faults[:10])) from None

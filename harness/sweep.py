@@ -1,24 +1,23 @@
 """A sweep file, read and checked in full before any work starts."""
 
-import contextlib
 import math
 import os
 import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError, within
 from ..common.results import Json, Replicate, replicates_of
 from ..common.text import decode, looks_misdecoded
+from ..common.validation import validated
 from ..datasets.catalog import source_at, source_named
 from ..datasets.noise import flip_count
 from ..datasets.source import Outline, Source
 from ..policies.optimal import check_size
 from ..policies.schedule import Schedule
 from .plugins import PolicySpec, resolve_policy
-from .schema import DatasetEntry, SweepFile, distinct, validated
+from .schema import DatasetEntry, SweepFile, distinct
 
 MAX_REPLICATES = 1_000_000
 _MAX_FILE_BYTES = 2**24
@@ -88,15 +87,6 @@ class Sweep:
 
 
 SweepLike = Sweep | str | os.PathLike[str] | Json
-
-
-@contextlib.contextmanager
-def within(place: object) -> Iterator[None]:
-    """Put `place` before each line of an `InputError` from the enclosed code."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
 
 
 def load_sweep(sweep: SweepLike) -> Sweep:
@@ -181,24 +171,7 @@ def resolve_dataset(entry: DatasetEntry, seeds: Sequence[int], base: Path) -> Da
         source = validated(kind, options, DatasetEntry.model_fields)
     else:
         raise InputError("give the 'name' of a built-in dataset, or a 'path'")
-    outlines = {target: source.outline(target) for target in _targets(entry.targets, source)}
+    outlines = {target: source.outline(target) for target in source.select(entry.targets)}
     return Dataset(
         entry.label or entry.name or source.name, source, outlines, seeds, found_by | options
     )
-
-
-def _targets(wanted: Any, source: Source) -> list[str]:
-    valid = source.targets()
-    if wanted is None:
-        return source.default_targets()
-    if type(wanted) is int and 1 <= wanted <= len(valid):
-        return valid[:wanted]
-    names = [wanted] if isinstance(wanted, str) else wanted
-    if not (isinstance(names, list) and names):
-        raise InputError(
-            f"targets: give a list of names, or a count from 1 to {len(valid)}, not {wanted!r}"
-        )
-    for name in names:
-        if str(name) not in valid:
-            raise InputError(f"targets: {unknown('target', str(name), valid)}")
-    return list(dict.fromkeys(map(str, names)))

@@ -23,9 +23,9 @@ from ..common.jit import inlined, kernel
 from .contest import ROUNDING, Contest, Leaders, Outlook, may_win
 from .edges import UNTOUCHED, Edges, excess_after
 from .graph import WEIGHT_LEVELS, Graph
-from .model import HIGH, POSITIVE, TOTAL, UNKNOWN
+from .model import HIGH, UNKNOWN
 from .protocol import SCORE_TOLERANCE, Choice
-from .scenario import HAS_ROLE, Scenario, State, descending, evidence, p_high, p_low
+from .scenario import HAS_ROLE, Scenario, State, descending, evidence
 from .value import NOBODY
 
 _FIRST_VISITS = 8

@@ -8,7 +8,6 @@ from ..common.arrays import Array, Flags, Floats, Ints
 from ..common.jit import inlined, kernel
 from .model import HIGH, POSITIVE, SCALE, TOTAL, UNKNOWN
 
-
 # Bits of `State.marks`. A byte for each point stays in the processor's cache where the counts do
 # not, and it spares most reads of them.
 CLOSED = 1  # H-labelled or pending, and so in no batch
