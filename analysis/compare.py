@@ -3,16 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .pairs import (
-    COLUMN,
-    SETTING,
-    TARGET,
-    against_baselines,
-    groups,
-    ordered_policies,
-    paired,
-    scopes,
-)
+from .pairs import COLUMN, SETTING, TARGET, against_baselines, groups, ordered_policies, paired, scopes
 from .stats import ALPHA, Interval, holm, paired_test, t_interval
 
 _TEST = ["policy", "baseline", "n", "mean_difference", "t", "p"]
@@ -37,9 +28,7 @@ def standings(replicates: pd.DataFrame) -> pd.DataFrame:
 def paired_tests(replicates: pd.DataFrame, policy: str = "mf-ens") -> pd.DataFrame:
     """Two-sided paired t-tests in each column. `p_holm` corrects for the whole table."""
     rows = [
-        column
-        | {"policy": policy, "baseline": baseline}
-        | paired_test(pairs["difference"])._asdict()
+        column | {"policy": policy, "baseline": baseline} | paired_test(pairs["difference"])._asdict()
         for column, group in groups(replicates, COLUMN)
         for baseline, pairs in against_baselines(group, policy)
     ]
@@ -49,9 +38,7 @@ def paired_tests(replicates: pd.DataFrame, policy: str = "mf-ens") -> pd.DataFra
 def pooled_tests(replicates: pd.DataFrame, policy: str = "mf-ens") -> pd.DataFrame:
     """The same tests over all θ and k, for each dataset and for all together."""
     rows = [
-        scope.keys
-        | {"policy": policy, "baseline": baseline}
-        | paired_test(pairs["difference"])._asdict()
+        scope.keys | {"policy": policy, "baseline": baseline} | paired_test(pairs["difference"])._asdict()
         for scope in scopes(replicates)
         for baseline, pairs in against_baselines(scope.frame, policy)
     ]
@@ -79,12 +66,8 @@ def by_target(replicates: pd.DataFrame, policy: str = "mf-ens") -> pd.DataFrame:
 
 def pruning(replicates: pd.DataFrame) -> pd.DataFrame:
     """The share of decisions with full coverage and, in those, the share of candidates pruned."""
-    sums = replicates.groupby("policy")[
-        ["decisions", "covered", "total_share", "partial_share"]
-    ].sum()
-    sums = sums[
-        (sums["total_share"] + sums["partial_share"] > 0) | (sums["covered"] < sums["decisions"])
-    ]
+    sums = replicates.groupby("policy")[["decisions", "covered", "total_share", "partial_share"]].sum()
+    sums = sums[(sums["total_share"] + sums["partial_share"] > 0) | (sums["covered"] < sums["decisions"])]
     sums = sums.loc[ordered_policies(sums.index)]
     shares = {
         "full_coverage_pct": 100 * sums["covered"] / sums["decisions"],

@@ -37,9 +37,7 @@ class Drawing(NamedTuple):
 
     def files(self) -> dict[str, bytes]:
         """The figure as PDF and PNG, by suffix."""
-        across = (
-            len(self.panels) if len(self.panels) <= _PANELS_ACROSS else 2 + (len(self.panels) > 4)
-        )
+        across = len(self.panels) if len(self.panels) <= _PANELS_ACROSS else 2 + (len(self.panels) > 4)
         down = math.ceil(len(self.panels) / across)
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
             # A label in a script that the font lacks is still right in the tables.
@@ -50,9 +48,7 @@ class Drawing(NamedTuple):
             files = {}
             for suffix, metadata in ("pdf", {"CreationDate": None}), ("png", {}):
                 buffer = io.BytesIO()
-                figure.savefig(
-                    buffer, format=suffix, dpi=_DPI, metadata=metadata, bbox_inches="tight"
-                )
+                figure.savefig(buffer, format=suffix, dpi=_DPI, metadata=metadata, bbox_inches="tight")
                 files[suffix] = buffer.getvalue()
         return files
 
@@ -83,17 +79,11 @@ def _of_scope(scope: Scope, title: str, policy: str, colours: Palette) -> Iterat
         yield Drawing(f"difference_{name}", title, caption, panels)
     caption = "The mean probability of the H queries, as it stood when each was chosen."
     yield Drawing(
-        f"probability_{name}",
-        title,
-        caption,
-        [functools.partial(plot_probability, **common)],
-        (4.2, 2.4),
+        f"probability_{name}", title, caption, [functools.partial(plot_probability, **common)], (4.2, 2.4)
     )
     if scope.keys["dataset"] != POOLED:
         caption = "Targets found, with the standard error, against compute time."
-        yield Drawing(
-            f"time_{name}", title, caption, [functools.partial(plot_time, **common)], (4.2, 2.4)
-        )
+        yield Drawing(f"time_{name}", title, caption, [functools.partial(plot_time, **common)], (4.2, 2.4))
 
 
 def _beside_published(ours: pd.DataFrame, colours: Palette) -> Iterator[Drawing]:
@@ -115,6 +105,4 @@ def _beside_published(ours: pd.DataFrame, colours: Palette) -> Iterator[Drawing]
     ):
         if panels:
             caption = f"{what}, pooled, over the published curves."
-            yield Drawing(
-                f"published_{name}", "Beside the published curves", caption, panels, (2.3, 2.5)
-            )
+            yield Drawing(f"published_{name}", "Beside the published curves", caption, panels, (2.3, 2.5))

@@ -57,25 +57,17 @@ def load_results(out: Location) -> Results:
         replicate, metadata, row = found
         check_format(metadata, folder.where(path))
         if replicate in rows:
-            raise InputError(
-                f"{folder.where(path)} repeats {replicate}. Remove one of the two files."
-            )
+            raise InputError(f"{folder.where(path)} repeats {replicate}. Remove one of the two files.")
         for name, origin in (
-            (
-                f"the pool {replicate.dataset}/{replicate.target}",
-                metadata.get("pool", {}).get("checksum"),
-            ),
+            (f"the pool {replicate.dataset}/{replicate.target}", metadata.get("pool", {}).get("checksum")),
             (f"the policy {replicate.policy!r}", metadata.get("policy")),
         ):
             if origin and origins.setdefault(name, origin) != origin:
-                raise InputError(
-                    f"{folder.where(path)} and an earlier file mean different things by {name}"
-                )
+                raise InputError(f"{folder.where(path)} and an earlier file mean different things by {name}")
         rows[replicate] = replicate._asdict() | row
     if not rows:
         raise InputError(
-            f"{folder.name} holds no finished replicate"
-            + f" ({len(damaged)} damaged)" * bool(damaged)
+            f"{folder.name} holds no finished replicate" + f" ({len(damaged)} damaged)" * bool(damaged)
         )
     wanted = dict.fromkeys(r for run in folder.latest_runs() for r in replicates_of(run["sweep"]))
     frame = pd.DataFrame(rows.values()).astype({"theta": float, "k": float})

@@ -14,15 +14,15 @@ TARGET = ["dataset", "target"]
 
 POOLED = "all datasets"
 
-BUILT_IN_ORDER = ("random", "greedy", "ens", "mf-ucb", "ug", "h-ens", "mf-ens", "h-ens-exact", "mf-ens-exact", "optimal")  # fmt: skip
+BUILT_IN_ORDER = (
+    "random", "greedy", "ens", "mf-ucb", "ug", "h-ens", "mf-ens", "h-ens-exact", "mf-ens-exact", "optimal",
+)  # fmt: skip
 
 
 def ordered_policies(labels: Iterable[str]) -> list[str]:
     """The built-in ones from the simplest, and then the others by name."""
     present = set(labels)
-    return [name for name in BUILT_IN_ORDER if name in present] + sorted(
-        present - {*BUILT_IN_ORDER}
-    )
+    return [name for name in BUILT_IN_ORDER if name in present] + sorted(present - {*BUILT_IN_ORDER})
 
 
 def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:

@@ -42,9 +42,7 @@ def targets_beside_published(replicates: pd.DataFrame) -> pd.DataFrame:
 
 def tests_beside_published(replicates: pd.DataFrame) -> pd.DataFrame:
     ours = comparable(replicates)
-    table = paired_tests(ours)[
-        ["dataset", "theta", "k", "policy", "baseline", "n", "mean_difference", "p"]
-    ]
+    table = paired_tests(ours)[["dataset", "theta", "k", "policy", "baseline", "n", "mean_difference", "p"]]
     return _beside(table, ours, "p_values", ["policy", "baseline"])
 
 
@@ -53,10 +51,7 @@ def pruning_beside_published(replicates: pd.DataFrame) -> pd.DataFrame:
     rates = pruning(ours).assign(data=f"ours, {data_kind(ours)}")
     theirs = published("pruning").assign(data="published, original data")
     both = pd.concat(
-        [
-            rates[rates["policy"].isin(theirs["policy"])],
-            theirs[theirs["policy"].isin(rates["policy"])],
-        ]
+        [rates[rates["policy"].isin(theirs["policy"])], theirs[theirs["policy"].isin(rates["policy"])]]
     )
     return both.sort_values("policy", kind="stable")[["policy", "data", *theirs.columns[1:-1]]]
 
@@ -64,14 +59,10 @@ def pruning_beside_published(replicates: pd.DataFrame) -> pd.DataFrame:
 def _beside(table: pd.DataFrame, ours: pd.DataFrame, name: str, keys: list[str]) -> pd.DataFrame:
     datasets = ours.groupby("dataset")
     table = table.assign(published_dataset=table["dataset"].map(datasets["counterpart"].first()))
-    table.insert(
-        1, "data", table["dataset"].map({name: data_kind(group) for name, group in datasets})
-    )
+    table.insert(1, "data", table["dataset"].map({name: data_kind(group) for name, group in datasets}))
     keys = ["theta", "k", *keys]
     theirs = published(name).astype({"k": float})
-    theirs = theirs.rename(
-        columns=lambda column: column if column in keys else f"published_{column}"
-    )
+    theirs = theirs.rename(columns=lambda column: column if column in keys else f"published_{column}")
     return table.astype({"theta": float, "k": float, "published_dataset": str}).merge(
         theirs, on=["published_dataset", *keys]
     )

@@ -26,16 +26,7 @@ _COLOURS = {
     "greedy": "#999933",
     "random": "#999999",
 }
-_SPARE_COLOURS = (
-    "#882255",
-    "#44AA99",
-    "#117733",
-    "#AA4499",
-    "#DDCC77",
-    "#663333",
-    "#CC6677",
-    "#555555",
-)
+_SPARE_COLOURS = ("#882255", "#44AA99", "#117733", "#AA4499", "#DDCC77", "#663333", "#CC6677", "#555555")
 _PUBLISHED_STYLE: dict[str, Any] = {"color": "0.25", "linestyle": (0, (3, 2)), "linewidth": 1}
 
 Palette = Mapping[str, str]
@@ -44,9 +35,7 @@ Palette = Mapping[str, str]
 def palette(policies: Iterable[str]) -> Palette:
     """A colour for each policy. Those of the built-in ones are the same in every report."""
     others = [policy for policy in ordered_policies(policies) if policy not in _COLOURS]
-    return _COLOURS | {
-        policy: _SPARE_COLOURS[i % len(_SPARE_COLOURS)] for i, policy in enumerate(others)
-    }
+    return _COLOURS | {policy: _SPARE_COLOURS[i % len(_SPARE_COLOURS)] for i, policy in enumerate(others)}
 
 
 def plot_difference(
@@ -61,23 +50,14 @@ def plot_difference(
     """The lead of `policy` in targets found, with its 95% t-interval, in the baseline's colour."""
     colours = colours or palette(replicates["policy"])
     ax.axhline(0, color="0.6", linewidth=0.6)
-    lines = {
-        "ours": _curve(
-            ax, difference_curve(replicates, policy, baseline), colours[baseline], band=True
-        )
-    }
+    lines = {"ours": _curve(ax, difference_curve(replicates, policy, baseline), colours[baseline], band=True)}
     ax.set_title(f"{policy} − {baseline}", parse_math=False)
     _label_axes(ax, "H queries", "difference in targets found")
     theirs = published("utility_difference")
     theirs = theirs[(theirs["policy"] == policy) & (theirs["baseline"] == baseline)]
     if beside_published and len(theirs):
         ax.fill_between(
-            theirs["h_queries"],
-            theirs["ci_low"],
-            theirs["ci_high"],
-            color="0.5",
-            alpha=0.15,
-            linewidth=0,
+            theirs["h_queries"], theirs["ci_low"], theirs["ci_high"], color="0.5", alpha=0.15, linewidth=0
         )
         _legend_beside(ax, lines["ours"], theirs, replicates)
 
@@ -93,17 +73,11 @@ def plot_probability(
     """The mean pH of the H queries, for `policies` or for all. One alone may get the paper's curve."""
     colours = colours or palette(replicates["policy"])
     policies = list(policies) or ordered_policies(replicates["policy"])
-    lines = {
-        p: _curve(ax, probability_curve(replicates, p), colours[p], band=False) for p in policies
-    }
+    lines = {p: _curve(ax, probability_curve(replicates, p), colours[p], band=False) for p in policies}
     _label_axes(ax, "H queries", "mean probability of the query")
     ax.set_ylim(0, 1.02)
     theirs = published("queried_probability")
-    if (
-        beside_published
-        and len(policies) == 1
-        and len(theirs := theirs[theirs["policy"] == policies[0]])
-    ):
+    if beside_published and len(policies) == 1 and len(theirs := theirs[theirs["policy"] == policies[0]]):
         ax.set_title(policies[0], parse_math=False)
         _legend_beside(ax, lines[policies[0]], theirs, replicates)
     else:
@@ -137,9 +111,7 @@ def _curve(ax: Axes, curve: Interval, colour: str, *, band: bool) -> Any:
     if band:
         ax.fill_between(queries, curve.low, curve.high, color=colour, alpha=0.25, linewidth=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    return ax.plot(
-        queries, curve.mean, color=colour, linewidth=1.2, marker="o" * (len(queries) == 1)
-    )[0]
+    return ax.plot(queries, curve.mean, color=colour, linewidth=1.2, marker="o" * (len(queries) == 1))[0]
 
 
 def _label_axes(ax: Axes, x: str, y: str) -> None:

@@ -42,9 +42,7 @@ def as_csv(table: Table) -> str:
     data = table.data.copy()
     for name in data.columns:
         if name in ("theta", "k"):
-            data[name] = data[name].map(
-                lambda value: "" if pd.isna(value) else str(value).removesuffix(".0")
-            )
+            data[name] = data[name].map(lambda value: "" if pd.isna(value) else str(value).removesuffix(".0"))
         elif not pd.api.types.is_numeric_dtype(data[name]):
             data[name] = data[name].map(inert)
     return str(data.to_csv(index=False, lineterminator="\n"))
@@ -60,9 +58,7 @@ def as_markdown(table: Table) -> str:
     rule = ["---:" if numeric else "---" for numeric in table.numeric]
     lines = [[text(Cell(heading)) for heading in table.headings], rule]
     lines += [list(map(text, row)) for row in table.rows]
-    return (
-        "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{text(Cell(table.caption))}\n"
-    )
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{text(Cell(table.caption))}\n"
 
 
 _LATEX = {
@@ -120,11 +116,7 @@ def as_latex(table: Table) -> str:
         return " & ".join(map(text, cells)) + r" \\"
 
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    head = [
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        line([Cell(h) for h in table.headings]),
-    ]
+    head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line([Cell(h) for h in table.headings])]
     # An opening parenthesis after a rule would be read as its argument.
     body = ["{}" * row[0].text.startswith("(") + line(row) for row in table.rows]
     return "\n".join([*head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])

@@ -71,12 +71,11 @@ def _publish(folder: Folder, files: dict[str, bytes]) -> None:
         folder.write(f"{REPORT}/{name}", data)
     # What an earlier report wrote and this one did not is out of date. Other files are the user's.
     for path in folder.names(REPORT):
-        name = Path(path)
-        is_table = name.stem in NAMES and name.suffix in (".csv", ".md", ".tex")
-        is_figure = (
-            name.stem.partition("_")[0] in KINDS
-            and "_" in name.stem
-            and name.suffix in (".pdf", ".png")
+        file = Path(path)
+        is_table = file.stem in NAMES and file.suffix in (".csv", ".md", ".tex")
+        is_figure = file.stem.startswith(tuple(f"{kind}_" for kind in KINDS)) and file.suffix in (
+            ".pdf",
+            ".png",
         )
-        if (is_table or is_figure) and name.name not in files:
+        if (is_table or is_figure) and file.name not in files:
             folder.delete(path)

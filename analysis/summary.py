@@ -15,9 +15,7 @@ def targets_found(replicates: pd.DataFrame) -> pd.DataFrame:
     """n, mean and standard error for each dataset, θ, k and policy."""
     keys = ["dataset", "theta", "k", "policy"]
     grouped = replicates.groupby([*COLUMN, "policy"], dropna=False)["found"]
-    return grouped.agg(n="size", mean="mean", se="sem").reset_index()[
-        [*keys, "n", "mean", "se", *SETTING]
-    ]
+    return grouped.agg(n="size", mean="mean", se="sem").reset_index()[[*keys, "n", "mean", "se", *SETTING]]
 
 
 def key_text(name: str, value: object) -> str:
@@ -53,6 +51,4 @@ def summary_text(found: Mapping[Replicate, int]) -> str:
         for cells in (headings, ["-" * width for width in widths], *rows)
     ]
     budgets = " or ".join(map(str, sorted(set(frame["budget"]))))
-    return "\n".join(
-        [f"Targets found in {budgets} H queries: mean (standard error)", "", *lines, ""]
-    )
+    return "\n".join([f"Targets found in {budgets} H queries: mean (standard error)", "", *lines, ""])

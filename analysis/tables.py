@@ -47,9 +47,7 @@ _FORMATS: dict[str, Callable[[float], str]] = {
 def _cell(name: str, value: object) -> Cell:
     if name in ("theta", "k") or not isinstance(value, float):
         return Cell(key_text(name, value), number=not isinstance(value, str))
-    return Cell(
-        ABSENT if np.isnan(value) else _FORMATS.get(name, "{:.1f}".format)(value), number=True
-    )
+    return Cell(ABSENT if np.isnan(value) else _FORMATS.get(name, "{:.1f}".format)(value), number=True)
 
 
 def _listed(name: str, title: str, caption: str, data: pd.DataFrame, settings: list[str]) -> Table:
@@ -69,14 +67,9 @@ def _targets_table(replicates: pd.DataFrame, settings: list[str]) -> Table:
     policies, rows = ordered_policies(data["policy"]), []
     for text, (_, group) in zip(texts, groups(compare.standings(replicates), COLUMN), strict=True):
         standing = dict(zip(group["policy"], group["standing"], strict=True))
-        styles = [""] * (len(text) - len(policies)) + [
-            standing.get(policy, "") for policy in policies
-        ]
+        styles = [""] * (len(text) - len(policies)) + [standing.get(policy, "") for policy in policies]
         rows.append(
-            [
-                Cell(cell, style, i > 0)
-                for i, (cell, style) in enumerate(zip(text, styles, strict=True))
-            ]
+            [Cell(cell, style, i > 0) for i, (cell, style) in enumerate(zip(text, styles, strict=True))]
         )
     caption = (
         "Mean (standard error) over the n replicates. The best is in bold, and those not significantly "
@@ -90,9 +83,7 @@ def _missing(results: Results) -> pd.DataFrame:
     if not results.missing:
         return pd.DataFrame()
     grouped = (
-        pd.DataFrame(results.missing)
-        .astype({"theta": float})
-        .groupby([*COLUMN, "policy"], dropna=False)
+        pd.DataFrame(results.missing).astype({"theta": float}).groupby([*COLUMN, "policy"], dropna=False)
     )
     return grouped.size().reset_index(name="missing")
 

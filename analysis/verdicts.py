@@ -48,9 +48,7 @@ def claims(replicates: pd.DataFrame) -> pd.DataFrame:
         for judge in (_beats, _level, _trends, _overtakes, _probabilities)
         for finding in judge(scope.frame)
     ]
-    return pd.DataFrame(
-        rows, columns=["dataset", "claim", "verdict", "evidence", "units", *SETTING]
-    )
+    return pd.DataFrame(rows, columns=["dataset", "claim", "verdict", "evidence", "units", *SETTING])
 
 
 def _estimate(frame: pd.DataFrame, values: pd.Series) -> Estimate:
@@ -93,9 +91,7 @@ def _trends(frame: pd.DataFrame) -> Iterator[Finding]:
     for claim, key, step in ("a higher k helps", "k", -1), ("a lower θ helps", "theta", 1):
         values = sorted(frame[key].dropna().unique())[::step]
         yield (
-            _judged(claim, paired(frame, key, values[0], values[-1]))
-            if len(values) > 1
-            else _untested(claim)
+            _judged(claim, paired(frame, key, values[0], values[-1])) if len(values) > 1 else _untested(claim)
         )
 
 
@@ -109,9 +105,7 @@ def _overtakes(frame: pd.DataFrame) -> Iterator[Finding]:
         if pairs.empty:
             yield _untested(claim)
             continue
-        lead = (pairs["cumulative"] - pairs["cumulative_other"]).map(
-            lambda curve: curve[_quarter(curve) - 1]
-        )
+        lead = (pairs["cumulative"] - pairs["cumulative_other"]).map(lambda curve: curve[_quarter(curve) - 1])
         early, late = _estimate(pairs, lead), _estimate(pairs, pairs["difference"])
         verdicts = {early.verdict(-1), late.verdict()}
         verdict = next(verdict for verdict in (REVERSED, UNDECIDED, HOLDS) if verdict in verdicts)
@@ -126,9 +120,7 @@ def _probabilities(frame: pd.DataFrame) -> Iterator[Finding]:
         if own.empty:
             yield _untested(claim)
             continue
-        change = own["probability"].map(
-            lambda p: p[-_quarter(p) :].mean() - p[: _quarter(p)].mean()
-        )
+        change = own["probability"].map(lambda p: p[-_quarter(p) :].mean() - p[: _quarter(p)].mean())
         estimate = _estimate(own, change)
         yield claim, estimate.verdict(sign), f"change in pH {estimate}", estimate.units
 

@@ -14,7 +14,8 @@ from .errors import InputError, MfasError
 from .machine import replacing, usable_cpus
 from .results import Json, check_format
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Location = str | os.PathLike[str]
 
 QUERIES, RUNS = "queries", "runs"
@@ -35,9 +36,7 @@ class Folder:
             return
         scheme, _, rest = text.partition("://")
         if scheme not in ("s3", "gs"):
-            raise InputError(
-                f"cannot use {scheme}:// for results. Valid choices: a path, s3://, gs://"
-            )
+            raise InputError(f"cannot use {scheme}:// for results. Valid choices: a path, s3://, gs://")
         self.name = f"{scheme}://{rest.partition('?')[0].rpartition('@')[2]}"
         with self._reporting("open", ""):
             self._files, root = fs.FileSystem.from_uri(text)
@@ -68,9 +67,7 @@ class Folder:
                 with replacing(self.local / path) as partial:
                     partial.write_bytes(data)
             else:
-                with self._files.open_output_stream(
-                    f"{self._root}/{path}", compression=None
-                ) as file:
+                with self._files.open_output_stream(f"{self._root}/{path}", compression=None) as file:
                     file.write(data)
 
     def delete(self, path: str) -> None:

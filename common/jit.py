@@ -26,6 +26,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+# Numba tests every signed index for being negative. An index passed through this is spared that.
+unsigned = cast(Callable[[int], int], numba.uint64)
+
+
 @functools.cache
 def _cache_folder(package: Path) -> Path:
     """One folder for each state of a package: Numba misses edits to a kernel's helpers."""
@@ -60,7 +64,7 @@ def popcount(_typing: Any, word: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def prefetch(_typing: Any, array: Any, index: Any) -> Any:
-    """In a kernel, ask the processor for a vector's element that will be read soon."""
+    """In a kernel, ask the processor for an element that will be read soon, by its flat index."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data

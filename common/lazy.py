@@ -5,9 +5,7 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_exports(
-    package: str, names_by_module: Mapping[str, Sequence[str]]
-) -> Callable[[str], Any]:
+def lazy_exports(package: str, names_by_module: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
     """A `__getattr__` for a package's `__init__`."""
 
     def find(name: str) -> Any:

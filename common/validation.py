@@ -10,9 +10,7 @@ from .errors import InputError, unknown
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
-def validated(
-    schema: type[Schema], values: dict[str, Any], other_keys: Iterable[str] = ()
-) -> Schema:
+def validated(schema: type[Schema], values: dict[str, Any], other_keys: Iterable[str] = ()) -> Schema:
     """Check `values`, and raise an `InputError` with a line for each fault."""
     try:
         return schema.model_validate(values)
@@ -35,7 +33,5 @@ def validated(
 
 def _fields_at(schema: Any, steps: Iterable[int | str]) -> list[str]:
     for step in steps:
-        schema = (
-            get_args(schema)[0] if isinstance(step, int) else schema.model_fields[step].annotation
-        )
+        schema = get_args(schema)[0] if isinstance(step, int) else schema.model_fields[step].annotation
     return list(schema.model_fields)

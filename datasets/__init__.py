@@ -14,9 +14,5 @@ __all__ = ["Pool", "import_data", "load_pool", "open_dataset", "save_pool"]
 # So that a worker, which only searches, never waits for RDKit.
 __getattr__ = lazy_exports(
     __name__,
-    {
-        "catalog": ["open_dataset"],
-        "importing": ["import_data"],
-        "pool": ["Pool", "load_pool", "save_pool"],
-    },
+    {"catalog": ["open_dataset"], "importing": ["import_data"], "pool": ["Pool", "load_pool", "save_pool"]},
 )

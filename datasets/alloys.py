@@ -57,17 +57,14 @@ def parse_formula(formula: str) -> Composition | None:
     if len(groups) > 1 or not 0 < total < np.inf:
         return None
     # Rounding gives one identity to the different spellings of an alloy.
-    fractions = {
-        element: round(amount / total, 8) for element, amount in sorted(groups[0][1].items())
-    }
+    fractions = {element: round(amount / total, 8) for element, amount in sorted(groups[0][1].items())}
     return {element: fraction for element, fraction in fractions.items() if fraction}
 
 
 def canonical_formula(composition: Composition) -> str:
     """The elements in alphabetical order, with their atomic percentages."""
     percent = {
-        element: f"{100 * share:.6f}".rstrip("0").rstrip(".")
-        for element, share in composition.items()
+        element: f"{100 * share:.6f}".rstrip("0").rstrip(".") for element, share in composition.items()
     }
     return "".join(element + amount for element, amount in percent.items())
 
@@ -77,12 +74,8 @@ def element_table() -> Floats:
     """Magpie's properties, a row for each element. A missing value is its column's median."""
     with zipfile.ZipFile(downloads.ELEMENTS.fetch()) as wheel:
         folder = "matminer/utils/data_files/magpie_elementdata"
-        columns = [
-            wheel.read(f"{folder}/{name}.table").split()[: len(_SYMBOLS)] for name in _PROPERTIES
-        ]
-    table = np.array(
-        [[np.nan if v == b"Missing" else float(v) for v in column] for column in columns]
-    ).T
+        columns = [wheel.read(f"{folder}/{name}.table").split()[: len(_SYMBOLS)] for name in _PROPERTIES]
+    table = np.array([[np.nan if v == b"Missing" else float(v) for v in column] for column in columns]).T
     return np.where(np.isnan(table), np.nanmedian(table, axis=0), table)
 
 

@@ -49,9 +49,7 @@ def _check_headers(archive: zipfile.ZipFile, path: Path) -> None:
     for name in archive.namelist():
         with archive.open(name) as member:
             old = npy.read_magic(member) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                member
-            )
+            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
         where = f"{path}: array {name.removesuffix('.npy')!r}"
         if dtype.hasobject:
             raise InputError(

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..common.arrays import Array, Floats, Ints
+from ..common.arrays import Array, Floats
 from ..common.errors import InputError
 from .neighbors import euclidean_neighbors, tanimoto_neighbors
 from .pool import FEATURE_NEIGHBORS, FEATURE_PRIOR, MOLECULE_NEIGHBORS, MOLECULE_PRIOR, Pool
 
 
 def molecule_pool(
-    bits: Array, high: Ints, count: int = MOLECULE_NEIGHBORS, task: str = "Neighbours"
+    bits: Array, high: Array, count: int = MOLECULE_NEIGHBORS, task: str = "Neighbours"
 ) -> Pool:
     """Tanimoto neighbours, weighted by their similarity."""
     nearest = tanimoto_neighbors(bits, min(count, len(bits) - 1), task=task)
@@ -17,7 +17,7 @@ def molecule_pool(
 
 
 def feature_pool(
-    features: Floats, high: Ints, count: int = FEATURE_NEIGHBORS, task: str = "Neighbours"
+    features: Floats, high: Array, count: int = FEATURE_NEIGHBORS, task: str = "Neighbours"
 ) -> Pool:
     """Unweighted Euclidean neighbours on z-scored features, of which constant ones are dropped."""
     varying = features[:, np.ptp(features, axis=0) > 1e-12 * np.abs(features).max(axis=0)]

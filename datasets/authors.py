@@ -45,14 +45,10 @@ class _Molecular(_Original):
         present = sorted(self._present())
         if self.fingerprint in present or (self.fingerprint is None and len(present) == 1):
             return self.fingerprint or present[0]
-        raise InputError(
-            f"{self.path}: set 'fingerprint' to one that is there: {', '.join(present)}"
-        )
+        raise InputError(f"{self.path}: set 'fingerprint' to one that is there: {', '.join(present)}")
 
     def default_targets(self) -> list[str]:
-        return [
-            target for target in self.targets() if int(target) <= _PAPER_TARGETS
-        ] or self.targets()
+        return [target for target in self.targets() if int(target) <= _PAPER_TARGETS] or self.targets()
 
 
 class NeighborFiles(_Molecular):
@@ -69,9 +65,7 @@ class NeighborFiles(_Molecular):
         name = self.name
         found = [match for match in self._matches() if (match[1], match[2]) == (target, name)]
         if len(found) > 1:
-            raise InputError(
-                f"{self.path} has both {found[0][0]} and {found[1][0]}: keep one there"
-            )
+            raise InputError(f"{self.path} has both {found[0][0]} and {found[1][0]}: keep one there")
         return Path(self.path, found[0][0]), int(found[0][3])
 
     def targets(self) -> list[str]:
@@ -110,9 +104,7 @@ class MoleculeArchive(_Molecular):
         return root / "processed" if (root / "processed").is_dir() else root
 
     def _present(self) -> set[str]:
-        return {
-            name for name in ("ecfp4", "gpidaph3") if any((self._root / name).glob("features*"))
-        }
+        return {name for name in ("ecfp4", "gpidaph3") if any((self._root / name).glob("features*"))}
 
     def _find(self, folder: str, stem: str) -> Path:
         for suffix in ".mat", "", ".txt":
@@ -167,14 +159,8 @@ class MoleculeArchive(_Molecular):
 
         pairs = read_matrix(path, "features")
         if pairs.shape[1] != 2 and not (pairs.shape[1] == 3 and (pairs[:, 2] > 0).all()):
-            raise InputError(
-                f"{path} must have (molecule, feature) pairs, not {pairs.shape[1]} columns"
-            )
-        wrong = (
-            ~(pairs[:, :2] >= 1).all(axis=1)
-            | (pairs[:, :2] % 1).any(axis=1)
-            | (pairs[:, 0] > len(kept))
-        )
+            raise InputError(f"{path} must have (molecule, feature) pairs, not {pairs.shape[1]} columns")
+        wrong = ~(pairs[:, :2] >= 1).all(axis=1) | (pairs[:, :2] % 1).any(axis=1) | (pairs[:, 0] > len(kept))
         if wrong.any():
             raise InputError(
                 f"{path}, row {wrong.argmax() + 1}: {pairs[wrong.argmax(), :2].tolist()} is no pair "
@@ -184,9 +170,7 @@ class MoleculeArchive(_Molecular):
         row_of = np.zeros(len(kept), np.int64)
         row_of[molecules] = np.arange(len(molecules))
         names, columns = np.unique(pairs[:, 1], return_inverse=True)
-        rows, features = np.divmod(
-            np.unique(row_of[pairs[:, 0] - 1] * len(names) + columns), len(names)
-        )
+        rows, features = np.divmod(np.unique(row_of[pairs[:, 0] - 1] * len(names) + columns), len(names))
         starts = np.searchsorted(rows, np.arange(len(molecules) + 1))
 
         decoy_rows = np.flatnonzero(inactive[molecules])
@@ -242,23 +226,17 @@ class AlloyFile(_Original):
         return is_cached(f"bmg-{self.recipe(target)[:32]}")
 
     def pool(self, target: str) -> Pool:
-        arrays = cached(
-            f"bmg-{self.recipe(target)[:32]}", lambda: vars(feature_pool(*self._table()))
-        )
+        arrays = cached(f"bmg-{self.recipe(target)[:32]}", lambda: vars(feature_pool(*self._table())))
         return checked_pool(arrays, self._file)
 
     def _table(self) -> tuple[Array, Flags]:
         table = read_matrix(self._file, "bmg_data").astype(np.float64)
         if table.shape[1] <= _ALLOY_COLUMNS.max() + 1:
-            raise InputError(
-                f"{self._file} has {table.shape[1]} columns, not 201 features and a label"
-            )
+            raise InputError(f"{self._file} has {table.shape[1]} columns, not 201 features and a label")
         table = table[np.isfinite(table).all(axis=1)]
         table = table[np.argsort(identity_keys(row.tobytes() for row in table), kind="stable")]
         table = np.delete(table, stream("bmg").permutation(len(table))[: len(table) // 10], axis=0)
         check_graph_size(len(table), FEATURE_NEIGHBORS, self._file)
         if len(table) < 2 or not (table[:, -1] <= 1).any():
-            raise InputError(
-                f"{self._file}: no point to start from, as no complete row ends in ≤ 1"
-            )
+            raise InputError(f"{self._file}: no point to start from, as no complete row ends in ≤ 1")
         return table[:, _ALLOY_COLUMNS], table[:, -1] <= 1

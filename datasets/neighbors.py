@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel, popcount
+from ..common.jit import inlined, kernel, popcount, unsigned
 from ..common.machine import usable_cpus
 from ..common.progress import advance
 
@@ -128,18 +128,14 @@ def _precedes(closeness: float, point: int, other_closeness: float, other: int) 
 
 @inlined
 def _insert(neighbors: Ints, kept: Floats, point: int, closeness: float) -> None:
-    # Counting and then shifting touches more entries than a search would, but both vectorise.
+    # Counting and then shifting touches more entries than a search would, but mispredicts less.
     slot = 0
     for j in range(len(kept)):
         slot += _precedes(kept[j], neighbors[j], closeness, point)
     if slot < len(kept):
-        later_kept, later_neighbors = kept[slot:], neighbors[slot:]
-        for back in range(len(later_kept) - 1):
-            j = np.uint64(len(later_kept) - 2 - back)
-            later_kept[j + np.uint64(1)], later_neighbors[j + np.uint64(1)] = (
-                later_kept[j],
-                later_neighbors[j],
-            )
+        for later in range(len(kept) - 1, slot, -1):
+            to, source = unsigned(later), unsigned(later - 1)
+            kept[to], neighbors[to] = kept[source], neighbors[source]
         kept[slot], neighbors[slot] = closeness, point
 
 
@@ -155,9 +151,7 @@ def _offer_tile(lists: Nearest, row: int, own: int, others: Ints, closeness: Flo
         while hopefuls:
             rest = hopefuls & (hopefuls - np.uint64(1))
             j, hopefuls = first + popcount((hopefuls ^ rest) - np.uint64(1)), rest
-            if others[j] != own and _precedes(
-                closeness[j], others[j], kept[-1], lists.neighbors[row, -1]
-            ):
+            if others[j] != own and _precedes(closeness[j], others[j], kept[-1], lists.neighbors[row, -1]):
                 _insert(lists.neighbors[row], kept, others[j], closeness[j])
 
 
@@ -217,10 +211,8 @@ def _sparse_tanimoto(
     for row, point in enumerate(rows):
         features = index.features[index.feature_starts[point] : index.feature_starts[point + 1]]
         for feature in features:
-            for holder in index.holders[
-                index.holder_starts[feature] : index.holder_starts[feature + 1]
-            ]:
-                shared[np.uint32(holder)] += 1
+            for holder in index.holders[index.holder_starts[feature] : index.holder_starts[feature + 1]]:
+                shared[unsigned(holder)] += 1
         for first in range(0, len(others), _TILE):
             stop = first + _TILE
             _similarities(shared[first:stop], len(features), other_sizes[first:stop], closeness)

@@ -13,9 +13,7 @@ def flip_count(theta: float, positives: int, size: int) -> int:
     """⌊θ · positives⌋, of the decimal that the user wrote: 0.29 · 100 is 29."""
     flips = math.floor(Fraction(str(theta)) * positives)
     if flips > size - positives:
-        raise InputError(
-            f"theta = {theta} needs {flips} negatives to flip, and there are {size - positives}"
-        )
+        raise InputError(f"theta = {theta} needs {flips} negatives to flip, and there are {size - positives}")
     return flips
 
 

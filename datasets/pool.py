@@ -82,16 +82,9 @@ def _checked(arrays: dict[str, Array]) -> Pool:
     if neighbors.ndim != 2 or 0 in neighbors.shape:
         raise InputError(f"'neighbors' must be n × K, not of shape {neighbors.shape}")
     size = len(neighbors)
-    for name, shape in (
-        ("weights", neighbors.shape),
-        ("high", (size,)),
-        ("low", (size,)),
-        ("ids", (size,)),
-    ):
+    for name, shape in (("weights", neighbors.shape), ("high", (size,)), ("low", (size,)), ("ids", (size,))):
         if name in arrays and arrays[name].shape != shape:
-            raise InputError(
-                f"{name!r} has shape {arrays[name].shape}, but 'neighbors' needs {shape}"
-            )
+            raise InputError(f"{name!r} has shape {arrays[name].shape}, but 'neighbors' needs {shape}")
     if prior.shape != (2,) or not ((prior > 1 / _MAX_MAGNITUDE) & (prior < _MAX_MAGNITUDE)).all():
         raise InputError(f"'prior' must be two positive numbers (a, b), not {prior.tolist()[:5]}")
 
@@ -121,9 +114,7 @@ def _check_neighbors(neighbors: Array) -> None:
     if neighbors.dtype.kind == "f":
         _refuse("neighbors", neighbors, neighbors != np.floor(neighbors), "an index must be whole")
     outside = (neighbors < 0) | (neighbors >= size)
-    _refuse(
-        "neighbors", neighbors, outside, f"it is out of range, as indices run from 0 to {size - 1}"
-    )
+    _refuse("neighbors", neighbors, outside, f"it is out of range, as indices run from 0 to {size - 1}")
     loops = neighbors == np.arange(size)[:, None]
     _refuse("neighbors", neighbors, loops, "that is a self loop, and a point may not list itself")
     ordered = np.sort(neighbors, axis=1)

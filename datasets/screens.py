@@ -64,9 +64,7 @@ def screen_pool(rows: list[dict[str, str]], name: str) -> Pool:
     rows = [row for row in rows if row["Confirmatory"] or not float(row["Primary"])]
     smiles, bits = fingerprint([row["SMILES"] for row in rows], "ecfp4", f"Fingerprints of {name}")
     valid = np.flatnonzero([text is not None for text in smiles])
-    _, first, point = np.unique(
-        identity_keys(filter(None, smiles)), return_index=True, return_inverse=True
-    )
+    _, first, point = np.unique(identity_keys(filter(None, smiles)), return_index=True, return_inverse=True)
     # A molecule that was screened twice is positive if it ever was.
     labels = np.zeros((len(first), 2), np.int8)
     readings = [(float(row["Confirmatory"] or 0), float(row["Primary"])) for row in rows]

@@ -27,9 +27,7 @@ app.add_typer(cli_data.app, name="data")
 SweepArgument = Annotated[str, Argument(help="A TOML file, or a packaged sweep: demo, paper.")]
 _FOLDER_HELP = "The result folder: a path, or an s3:// or gs:// address."
 FolderArgument = Annotated[str, Argument(metavar="DIR", help=_FOLDER_HELP)]
-Workers = Annotated[
-    int | None, Option(help="Processes of the local Ray. Default: one for each core.")
-]
+Workers = Annotated[int | None, Option(help="Processes of the local Ray. Default: one for each core.")]
 Address = Annotated[str | None, Option(help="Join the Ray cluster at HOST:PORT, or auto.")]
 Serial = Annotated[bool, Option("--serial", help="Run in this process, without Ray.")]
 
@@ -54,9 +52,7 @@ def run(
             from ..analysis.summary import summary_text
 
             say(summary_text(result.targets_found))
-        say(
-            f"{result.computed:,} computed, {result.reused:,} reused, {len(result.failures):,} failed."
-        )
+        say(f"{result.computed:,} computed, {result.reused:,} reused, {len(result.failures):,} failed.")
         if result.failures:
             _list_failures(result.failures)
             raise typer.Exit(FAILED)
@@ -64,8 +60,7 @@ def run(
 
 @app.command()
 def plan(
-    sweep: SweepArgument,
-    out: Annotated[str | None, Option(metavar="DIR", help=_FOLDER_HELP)] = None,
+    sweep: SweepArgument, out: Annotated[str | None, Option(metavar="DIR", help=_FOLDER_HELP)] = None
 ) -> None:
     """Say what a run would compute, and estimate its cost."""
     with command():
@@ -73,25 +68,19 @@ def plan(
         from .plan import plan_sweep
 
         found = plan_sweep(sweep, out)
-        missing = found.missing
+        missing, stored = found.missing, len(found.reused)
         seconds: dict[tuple[str, str], list[float]] = defaultdict(list)
         for replicate in missing:
             seconds[replicate.dataset, replicate.policy].append(found.seconds(replicate))
         for (dataset, policy), costs in sorted(seconds.items()):
             say(f"{dataset}  {policy}: {len(costs):,} replicates, about {duration(sum(costs))}")
         total, cores = sum(map(sum, seconds.values())), usable_cpus()
-        say(
-            f"{len(missing) + len(found.reused):,} replicates: {len(found.reused):,} stored, {len(missing):,} to run."
-        )
-        say(
-            f"Estimated CPU time: {duration(total)}, or {duration(total / cores)} on the {cores} cores here."
-        )
+        say(f"{len(missing) + stored:,} replicates: {stored:,} stored, {len(missing):,} to run.")
+        say(f"Estimated CPU time: {duration(total)}, or {duration(total / cores)} on the {cores} cores here.")
         if unbuilt := sum(not batch.source.is_built(batch.name[1]) for batch in found.batches):
             say(f"That leaves out the download and build of {unbuilt} pools that are not cached.")
         if found.stale:
-            say(
-                f"{len(found.stale):,} stored results came from policy code that has since changed."
-            )
+            say(f"{len(found.stale):,} stored results came from policy code that has since changed.")
         _list([f"Damaged: {path}" for path in found.inventory.damaged])
 
 
@@ -102,9 +91,7 @@ def status(out: FolderArgument) -> None:
         from .status import sweep_status
 
         found = sweep_status(out)
-        done, missing = (
-            Counter((r.dataset, r.policy) for r in rs) for rs in (found.finished, found.missing)
-        )
+        done, missing = (Counter((r.dataset, r.policy) for r in rs) for rs in (found.finished, found.missing))
         for key, wanted in sorted((done + missing).items()):
             say(f"{key[0]}  {key[1]}: {done[key]:,} of {wanted:,}")
         say(
@@ -123,12 +110,8 @@ def status(out: FolderArgument) -> None:
 @app.command()
 def replay(
     out: FolderArgument,
-    sample: Annotated[
-        int | None, Option(help="Replay this many random replicates, not all.")
-    ] = None,
-    sweep: Annotated[
-        str | None, Option(help="Where the pools and policies are, if they moved.")
-    ] = None,
+    sample: Annotated[int | None, Option(help="Replay this many random replicates, not all.")] = None,
+    sweep: Annotated[str | None, Option(help="Where the pools and policies are, if they moved.")] = None,
     workers: Workers = None,
     address: Address = None,
     serial: Serial = False,

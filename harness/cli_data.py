@@ -11,9 +11,7 @@ from .console import command, say, showing_progress
 if TYPE_CHECKING:
     from ..datasets.importing.convert import Imported
 
-app = typer.Typer(
-    help="List, build and import datasets.", no_args_is_help=True, rich_markup_mode=None
-)
+app = typer.Typer(help="List, build and import datasets.", no_args_is_help=True, rich_markup_mode=None)
 
 _MOST_ROWS_SHOWN = 30
 
@@ -39,9 +37,7 @@ def list_datasets() -> None:
 @app.command()
 def build(
     name: Annotated[str, Argument(help="A dataset from `mfas data list`.")],
-    target: Annotated[
-        list[str] | None, Option(help="Build only this target. May be repeated.")
-    ] = None,
+    target: Annotated[list[str] | None, Option(help="Build only this target. May be repeated.")] = None,
 ) -> None:
     """Download and build a dataset ahead of a sweep."""
     with command():
@@ -66,12 +62,8 @@ def import_file(
     label: Annotated[
         str | None, _column("The true labels. Any column is a name, or a number from 1.")
     ] = None,
-    threshold: Annotated[
-        str | None, Option(help="Which numbers are positive, such as '<=100'.")
-    ] = None,
-    positive: Annotated[
-        list[str] | None, Option(help="A word that is positive. May be repeated.")
-    ] = None,
+    threshold: Annotated[str | None, Option(help="Which numbers are positive, such as '<=100'.")] = None,
+    positive: Annotated[list[str] | None, Option(help="A word that is positive. May be repeated.")] = None,
     low: Annotated[str | None, _column("Measured low-fidelity labels.")] = None,
     low_threshold: Annotated[str | None, Option(help="As --threshold, for --low.")] = None,
     low_positive: Annotated[list[str] | None, Option(help="As --positive, for --low.")] = None,
@@ -79,9 +71,7 @@ def import_file(
     features: Annotated[str | None, Option(help="Feature columns, separated by commas.")] = None,
     id: Annotated[str | None, _column("Your own names for the rows.")] = None,
     neighbors: Annotated[int | None, Option(help="Default: 100 for molecules, else 50.")] = None,
-    decoys: Annotated[
-        str | None, Option(help="For many targets: a file of decoys, or zinc.")
-    ] = None,
+    decoys: Annotated[str | None, Option(help="For many targets: a file of decoys, or zinc.")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, Option(help="The code page, such as cp1251.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ','.")] = None,
@@ -118,16 +108,12 @@ def _describe(imported: "Imported") -> None:
     reports, full_list = imported.reports, []
     for report in reports:
         if imported.targets:
-            say(
-                f"{report.name}: {report.kept:,} of {report.rows_read:,} rows, {report.positives:,} positive"
-            )
+            say(f"{report.name}: {report.kept:,} of {report.rows_read:,} rows, {report.positives:,} positive")
         indent = "  " * bool(imported.targets)
         for note in report.notes:
             say(indent + note)
         for reason, rows in report.dropped.items():
-            shown = ", ".join(map(str, rows[:_MOST_ROWS_SHOWN])) + ", …" * (
-                len(rows) > _MOST_ROWS_SHOWN
-            )
+            shown = ", ".join(map(str, rows[:_MOST_ROWS_SHOWN])) + ", …" * (len(rows) > _MOST_ROWS_SHOWN)
             say(f"{indent}Dropped {len(rows):,} for {reason}: row{'s' * (len(rows) > 1)} {shown}")
             full_list.append(f"{report.name}, {reason}: {', '.join(map(str, rows))}\n")
     if any(len(rows) > _MOST_ROWS_SHOWN for report in reports for rows in report.dropped.values()):
@@ -137,10 +123,8 @@ def _describe(imported: "Imported") -> None:
         say(f"{listing} lists every dropped row.")
     read, kept = sum(r.rows_read for r in reports), sum(r.kept for r in reports)
     positives = sum(r.positives for r in reports)
+    say(f"Wrote {imported.path}" + (f", with {len(imported.targets)} targets." if imported.targets else "."))
     say(
-        f"Wrote {imported.path}"
-        + (f", with {len(imported.targets)} targets." if imported.targets else ".")
-    )
-    say(
-        f"{read:,} rows read, {kept:,} kept, {read - kept:,} dropped. {positives:,} positive ({positives / kept:.1%})."
+        f"{read:,} rows read, {kept:,} kept, {read - kept:,} dropped. "
+        f"{positives:,} positive ({positives / kept:.1%})."
     )

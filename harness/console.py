@@ -10,14 +10,7 @@ from types import FrameType
 
 import typer
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskID,
-    TaskProgressColumn,
-    TextColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..common.errors import InputError, MfasError
 from ..common.progress import listening
@@ -71,13 +64,8 @@ class _Bars:
             self.bars.remove_task(self.tasks.pop(name))
         elif self.bars.disable and time.monotonic() - self.logged_at > _SECONDS_BETWEEN_LOG_LINES:
             self.logged_at = time.monotonic()
-            left = next(
-                task.time_remaining for task in self.bars.tasks if task.id == self.tasks[name]
-            )
-            say(
-                f"{name}: {done / total:.0%}" + (f", {duration(left)} left" if left else ""),
-                error=True,
-            )
+            left = next(task.time_remaining for task in self.bars.tasks if task.id == self.tasks[name])
+            say(f"{name}: {done / total:.0%}" + (f", {duration(left)} left" if left else ""), error=True)
 
 
 @contextlib.contextmanager
@@ -102,9 +90,7 @@ def command() -> Iterator[None]:
         if len(received) == 1:
             raise KeyboardInterrupt
 
-    before = {
-        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
     log, warnings = logging.getLogger("mfas"), _Warnings()
     log.addHandler(warnings)
     try:

@@ -143,9 +143,7 @@ class _Dispatcher:
         else:
             pool.attempts[replicate] += 1
             if pool.attempts[replicate] >= MAX_ATTEMPTS:
-                yield Failure(
-                    replicate, f"its worker was lost {MAX_ATTEMPTS} times. {result.reason}"
-                )
+                yield Failure(replicate, f"its worker was lost {MAX_ATTEMPTS} times. {result.reason}")
                 return
             pool.waiting.appendleft(replicate)
             if pool.handle is None:
@@ -163,8 +161,6 @@ class _Dispatcher:
             self._build(pool)
             return
         pool.handle, pool.is_ready = None, False
-        reason = (
-            f"its pool could not be built: {result.reason if isinstance(result, Lost) else result}"
-        )
+        reason = f"its pool could not be built: {result.reason if isinstance(result, Lost) else result}"
         while pool.waiting:
             yield Failure(pool.waiting.popleft(), reason)

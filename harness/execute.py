@@ -37,9 +37,7 @@ def execute(
             yield from _serially(batch)
         return
     # Ray sets these two as it is imported and as it starts.
-    with environment(
-        {name: os.environ.get(name) for name in ("RAY_CLIENT_MODE", "PYTHONBREAKPOINT")}
-    ):
+    with environment({name: os.environ.get(name) for name in ("RAY_CLIENT_MODE", "PYTHONBREAKPOINT")}):
         from .on_ray import run_on_ray  # Ray takes a second to import.
 
         yield from run_on_ray(batches, workers, address)

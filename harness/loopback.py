@@ -39,9 +39,7 @@ def loopback_settings() -> Iterator[dict[str, str | None]]:
     parent = tempfile.gettempdir()
     if len(os.fsencode(parent)) > _LONGEST_TEMPORARY_FOLDER:
         parent = "/tmp"
-    with tempfile.TemporaryDirectory(
-        prefix="mfas", dir=parent, ignore_cleanup_errors=True
-    ) as scratch:
+    with tempfile.TemporaryDirectory(prefix="mfas", dir=parent, ignore_cleanup_errors=True) as scratch:
         # Ray asks cloud metadata addresses where it runs, even with usage statistics off, unless it
         # finds this file in the home folder.
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")

@@ -11,7 +11,7 @@ from typing import Any
 import ray
 from ray import exceptions
 from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ..common import progress
@@ -70,11 +70,7 @@ def _connected(workers: int | None, address: str | None) -> Iterator[None]:
             try:
                 ray.init(**options)
             except (OSError, RuntimeError, ValueError) as error:
-                action = (
-                    f"join Ray at {address}"
-                    if address
-                    else "start a local Ray (--serial needs none)"
-                )
+                action = f"join Ray at {address}" if address else "start a local Ray (--serial needs none)"
                 raise MfasError(f"cannot {action}: {error}") from error
         yield
 
@@ -142,15 +138,13 @@ class _RayCluster:
     def __init__(self) -> None:
         self._build = ray.remote(num_cpus=1, num_returns=2, max_retries=0)(_build)
         self._search = ray.remote(num_cpus=1, max_retries=0)(_search)
-        self._here = NodeAffinitySchedulingStrategy(
-            ray.get_runtime_context().get_node_id(), soft=False
-        )
+        self._here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
         self._files: dict[str, Any] = {}
         self._board: Any = None
         self._news: Any = None
 
     def capacity(self) -> Capacity:
-        resources = ray.cluster_resources()  # type: ignore[no-untyped-call]
+        resources = ray.cluster_resources()
         return Capacity(int(resources.get("CPU", 0)), resources.get("object_store_memory", 0))
 
     def start_build(self, batch: Batch) -> tuple[Any, Any]:

@@ -69,7 +69,8 @@ def make_plan(sweep: Sweep, folder: Folder | None) -> Plan:
     }
     stale = _stale(sweep, inventory, pools)
     missing: dict[PoolName, list[Replicate]] = defaultdict(list)
-    reused, outdated = [], set(stale)
+    reused: list[Replicate] = []
+    outdated = set(stale)
     for replicate in sweep.replicates():
         is_done = replicate in inventory.stored and replicate not in outdated
         (reused if is_done else missing[replicate.dataset, replicate.target]).append(replicate)
@@ -108,9 +109,7 @@ def _stale(sweep: Sweep, inventory: Inventory, pools: dict[PoolName, Json]) -> l
     for replicate, stored in inventory.stored.items():
         origin: Origin = stored.origin
         if origin.method != METHOD_VERSION:
-            raise mixing(
-                f"of version {origin.method} of the method", "Install the mfas that wrote them"
-            )
+            raise mixing(f"of version {origin.method} of the method", "Install the mfas that wrote them")
         name = replicate.dataset, replicate.target
         if name in pools and origin.pool["recipe"] != pools[name]["recipe"]:
             # Another recipe may still give the same pool, as a file that was saved again does.
@@ -142,9 +141,7 @@ def _rates(sweep: Sweep, inventory: Inventory) -> dict[tuple[str, str], float]:
             # Nothing is known of a user's policy, so it counts as slow and starts early.
             looks_ahead = policy.code or policy.name in _LOOKAHEAD
             scale = max(edges / 1e7, 1e-3) ** 0.25
-            rates[label, policy.label] = (
-                _LOOKAHEAD_SECONDS * scale if looks_ahead else _MYOPIC_SECONDS
-            )
+            rates[label, policy.label] = _LOOKAHEAD_SECONDS * scale if looks_ahead else _MYOPIC_SECONDS
     seconds: dict[tuple[str, str], float] = defaultdict(float)
     queries: dict[tuple[str, str], float] = defaultdict(float)
     for replicate, stored in inventory.stored.items():

@@ -80,9 +80,7 @@ def _with_defaults(factory: Callable[..., Policy], given: Json) -> Json:
     try:
         json.dumps(options, allow_nan=False)
     except (TypeError, ValueError):
-        raise InputError(
-            f"options must be finite numbers, text, lists or tables: {given}"
-        ) from None
+        raise InputError(f"options must be finite numbers, text, lists or tables: {given}") from None
     return options
 
 

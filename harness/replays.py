@@ -57,9 +57,7 @@ def replay(
     sweeps = [load_sweep(sweep).resolved()] if sweep else []
     sweeps += [run["sweep"] for run in folder.runs()]
 
-    result = ReplayResult(
-        0, {folder.where(path): "the file is damaged" for path in inventory.damaged}
-    )
+    result = ReplayResult(0, {folder.where(path): "the file is damaged" for path in inventory.damaged})
     checksums: dict[PoolName, str] = {}
     batches = _batches(chosen, inventory, sweeps)
     with contextlib.closing(execute(batches, workers, address, serial)) as events:
@@ -111,16 +109,12 @@ def _batches(replicates: list[Replicate], inventory: Inventory, sweeps: list[Jso
 
 
 def _first_difference(stored: bytes, fresh: bytes) -> str | None:
-    old, new = (
-        pq.read_table(pa.BufferReader(data)).drop_columns("seconds") for data in (stored, fresh)
-    )
+    old, new = (pq.read_table(pa.BufferReader(data)).drop_columns("seconds") for data in (stored, fresh))
     if old.equals(new):
         return None
     for old_row, new_row in zip(old.to_pylist(), new.to_pylist(), strict=False):
         for column, value in old_row.items():
             # By their text, so that a NaN score equals itself.
             if repr(value) != repr(new_row[column]):
-                return (
-                    f"at step {old_row['step']}, {column} was {value} and is now {new_row[column]}"
-                )
+                return f"at step {old_row['step']}, {column} was {value} and is now {new_row[column]}"
     return None if len(old) == len(new) else f"it had {len(old)} rows and now has {len(new)}"

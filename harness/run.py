@@ -8,7 +8,7 @@ import platform
 import uuid
 from dataclasses import dataclass, field
 
-from ..common.errors import MfasError
+from ..common.errors import InputError, MfasError
 from ..common.folder import RUNS, Folder, Location
 from ..common.progress import advance
 from ..common.results import FORMAT_VERSION, Json, Replicate, checked_metadata
@@ -50,6 +50,11 @@ def run_sweep(
     """
     check_placement(workers, address, serial)
     sweep, folder = load_sweep(sweep), Folder(out)
+    if folder.local and "working_dir_files" in folder.local.parts:
+        raise InputError(
+            f"{folder.local} is inside the folder of a Ray job, which is deleted when the job ends. "
+            "Give --out an absolute path, or an s3:// or gs:// address."
+        )
     with sole_driver(folder):
         plan = make_plan(sweep, folder)
         started = datetime.datetime.now(datetime.UTC)
@@ -67,9 +72,7 @@ def run_sweep(
         folder.write(record_path, json.dumps(record).encode())
         _clear_outdated(plan, folder)
 
-        found = {
-            replicate: plan.inventory.stored[replicate].targets_found for replicate in plan.reused
-        }
+        found = {replicate: plan.inventory.stored[replicate].targets_found for replicate in plan.reused}
         result = RunResult(found, reused=len(found))
         try:
             _compute(plan, folder, result, workers, address, serial)
@@ -98,16 +101,9 @@ def _clear_outdated(plan: Plan, folder: Folder) -> None:
 
 
 def _compute(
-    plan: Plan,
-    folder: Folder,
-    result: RunResult,
-    workers: int | None,
-    address: str | None,
-    serial: bool,
+    plan: Plan, folder: Folder, result: RunResult, workers: int | None, address: str | None, serial: bool
 ) -> None:
-    checksums = {
-        r[:2]: stored.origin.pool["checksum"] for r, stored in plan.inventory.stored.items()
-    }
+    checksums = {r[:2]: stored.origin.pool["checksum"] for r, stored in plan.inventory.stored.items()}
     # The bar runs on estimated cost, since long replicates go first and a count would mislead.
     spent, cost = 0.0, sum(map(plan.seconds, plan.missing))
     task = f"Running {len(plan.missing):,} replicates"

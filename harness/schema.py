@@ -36,9 +36,7 @@ def _check_seeds(seeds: Any) -> Any:
         return range(min(seeds, 2**62))  # Not a list, so that an absurd count costs no memory.
     if isinstance(seeds, list) and seeds and all(type(s) is int and 0 <= s < 2**63 for s in seeds):
         return distinct(seeds)
-    raise ValueError(
-        f"give a count of at least 1, or a list of whole numbers from 0, not {seeds!r}"
-    )
+    raise ValueError(f"give a count of at least 1, or a list of whole numbers from 0, not {seeds!r}")
 
 
 def _check_label(label: str) -> str:
@@ -47,9 +45,7 @@ def _check_label(label: str) -> str:
     return label
 
 
-Several = Annotated[
-    list[Item], BeforeValidator(_listed), Field(min_length=1), AfterValidator(distinct)
-]
+Several = Annotated[list[Item], BeforeValidator(_listed), Field(min_length=1), AfterValidator(distinct)]
 Theta = Annotated[float, AfterValidator(_check_theta)]
 Speed = Annotated[float, AfterValidator(_check_k)]
 Seeds = Annotated[Any, AfterValidator(_check_seeds)]

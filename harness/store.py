@@ -44,7 +44,7 @@ class Inventory:
         origin = Origin(metadata["method"], metadata["policy"], metadata["pool"])
         # Thousands of results share each origin, and one copy keeps the driver's memory flat.
         origin = self._origins.setdefault(repr(origin), origin)
-        settings = {
+        settings: Json = {
             k: sys.intern(v) if isinstance(v, str) else v for k, v in metadata["replicate"].items()
         }
         self.stored[Replicate(**settings)] = Stored(
@@ -62,9 +62,7 @@ def path_of(replicate: Replicate) -> str:
 def take_inventory(folder: Folder) -> Inventory:
     """Check every stored file against its checksum. A stray copy of one counts as damaged."""
     inventory, paths = Inventory(), folder.names(QUERIES)
-    headers = folder.map(
-        lambda path: checked_metadata(folder.read(path), folder.where(path)), paths
-    )
+    headers = folder.map(lambda path: checked_metadata(folder.read(path), folder.where(path)), paths)
     for path, metadata in zip(paths, headers, strict=True):
         if metadata and path == path_of(Replicate(**metadata["replicate"])):
             inventory.add(path, metadata)

@@ -1,6 +1,5 @@
 """A sweep file, read and checked in full before any work starts."""
 
-import math
 import os
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -47,17 +46,13 @@ class Sweep:
     def resolved(self) -> Json:
         """The sweep with every default, path and target spelled out."""
         axes = self.grid.model_dump(include={"budget", "theta", "k", "schedule", "further_lows"})
-        policies = [
-            {"name": p.name, "label": p.label, "options": p.options} for p in self.policies.values()
-        ]
+        policies = [{"name": p.name, "label": p.label, "options": p.options} for p in self.policies.values()]
         datasets = [
             {
                 "label": dataset.label,
                 "entry": dataset.entry,
                 "targets": list(dataset.outlines),
-                "measured": [
-                    target for target, pool in dataset.outlines.items() if pool.measured_low
-                ],
+                "measured": [target for target, pool in dataset.outlines.items() if pool.measured_low],
                 "seeds": list(dataset.seeds),
             }
             for dataset in self.datasets.values()
@@ -130,22 +125,17 @@ def _resolve(name: str, values: Json, base: Path) -> Sweep:
     policies, datasets = [], []
     for number, policy in enumerate(grid.policies):
         with within(f"policies[{number}]"):
-            policies.append(
-                resolve_policy(policy.name, policy.label, policy.model_extra or {}, base)
-            )
+            policies.append(resolve_policy(policy.name, policy.label, policy.model_extra or {}, base))
     for number, entry in enumerate(grid.datasets):
         with within(f"datasets[{number}]"):
             datasets.append(resolve_dataset(entry, entry.seeds or grid.seeds, base))
-    for key, labels in (
-        ("policies", [p.label for p in policies]),
-        ("datasets", [d.label for d in datasets]),
-    ):
+    for key, labels in (("policies", [p.label for p in policies]), ("datasets", [d.label for d in datasets])):
         try:
             distinct(labels)
         except ValueError as error:
             raise InputError(f"{key}: {error}. Give each its own label.") from None
 
-    cells = math.prod(map(len, (grid.budget, grid.k, grid.schedule, policies)))
+    cells = len(grid.budget) * len(grid.k) * len(grid.schedule) * len(policies)
     count = sum(
         cells * len(dataset.seeds) * (1 if outline.measured_low else len(grid.theta))
         for dataset in datasets
@@ -172,6 +162,4 @@ def resolve_dataset(entry: DatasetEntry, seeds: Sequence[int], base: Path) -> Da
     else:
         raise InputError("give the 'name' of a built-in dataset, or a 'path'")
     outlines = {target: source.outline(target) for target in source.select(entry.targets)}
-    return Dataset(
-        entry.label or entry.name or source.name, source, outlines, seeds, found_by | options
-    )
+    return Dataset(entry.label or entry.name or source.name, source, outlines, seeds, found_by | options)

@@ -60,7 +60,7 @@ class Failure(NamedTuple):
 
 def prepare(source: Source, target: str) -> Arena:
     pool = source.pool(target)
-    warm_up("greedy")
+    warm_up("ug")
     graph = index_graph(pool.neighbors, pool.weights)
     return Arena(graph, pool.prior, pool.high, pool.low, pool.checksum())
 
@@ -122,7 +122,7 @@ def finish(search: Search, labels: dict[str, Ints]) -> None:
 def warm_up(policy: str) -> None:
     """Compile or load a policy's kernels, once on each node and outside any decision's time."""
     with compiling_once(_KERNELS, policy):
-        ring = (np.arange(8)[:, None] + [1, 2]) % 8
+        ring = np.array([[(point + 1) % 8, (point + 2) % 8] for point in range(8)])
         search = Search(index_graph(ring, np.ones(ring.shape)), (0.5, 1), policy, budget=2, k=1)
         finish(search, dict.fromkeys("HL", np.ones(8, np.int8)))
 
@@ -136,7 +136,7 @@ def package_versions() -> dict[str, str]:
 def _run(arena: Arena, job: Job) -> bytes:
     if job.method != METHOD_VERSION:
         raise MfasError("this worker has another version of mfas than the driver")
-    warm_up(job.policy.name if job.policy.code is None else "greedy")
+    warm_up(job.policy.name if job.policy.code is None else "ug")
     search, labels, start = start_search(arena, job.replicate, job.policy)
     finish(search, labels)
     metadata = {
@@ -157,13 +157,8 @@ def _rows(replicate: Replicate, search: Search, labels: dict[str, Ints], start: 
         for fidelity, values in labels.items()
     ]
     for query in search.queries:
-        fitted = {
-            "q": query.q[0] if query.q else None,
-            "further_q": " ".join(map(str, query.q[1:])) or None,
-        }
-        rows.append(
-            query._asdict() | query.choice._asdict() | fitted | {"label": search.labels[query.step]}
-        )
+        fitted = {"q": query.q[0] if query.q else None, "further_q": " ".join(map(str, query.q[1:])) or None}
+        rows.append(query._asdict() | query.choice._asdict() | fitted | {"label": search.labels[query.step]})
     settings = replicate._asdict()
     columns = [
         pa.repeat(pa.scalar(settings[field.name], field.type), len(rows))

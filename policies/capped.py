@@ -41,9 +41,7 @@ def capped_choice(contest: Contest, u: int, s: int) -> Choice:
     return contest.choice(skipped=left - len(sample))
 
 
-def _sample_except(
-    rng: np.random.Generator, size: int, barred: Ints, most: int
-) -> tuple[Ints, int]:
+def _sample_except(rng: np.random.Generator, size: int, barred: Ints, most: int) -> tuple[Ints, int]:
     """A uniform sample of the points that are not `barred`, and how many there were to draw from."""
     barred = np.sort(barred)
     barred = barred[np.diff(barred, prepend=-1) > 0]

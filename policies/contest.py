@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel, prefetch
+from ..common.jit import inlined, kernel, prefetch, unsigned
 from .edges import Edges, clears_horizon, draw_horizon
 from .graph import Graph
 from .model import HIGH, SCALE
 from .protocol import PROBABILITY_TOLERANCE, SCORE_TOLERANCE, Choice, Decision, best_position
 from .scenario import CLOSED, HAS_ROLE, LISTS_PENDING, Scenario, State, build_scenario
-from .value import NOBODY, Branch, Scratch, branch_value, gather, make_scratch, release
+from .scratch import NOBODY, Branch, Scratch, gather, make_scratch, release
+from .value import branch_value
 
 # A bound that is met exactly may come out this far from the score.
 ROUNDING = 2e-12
@@ -80,9 +81,7 @@ class Contest:
             listers = self.graph.listing(decision.pending)[0]
             points = decision.model.contenders(spare + len(listers))
             lifted = listers[~state.is_warm[listers] & (listers > _last_consecutive(points))]
-            points = self._open(
-                np.sort(np.concatenate([points, lifted])) if len(lifted) else points
-            )
+            points = self._open(np.sort(np.concatenate([points, lifted])) if len(lifted) else points)
             chance = float(decision.model.probability(HIGH, decision.pending))
             scenarios = (
                 build_scenario(state, points, 0, 1 - chance),
@@ -98,7 +97,7 @@ class Contest:
         return float(self.leader["score"][0])
 
     def _open(self, points: Ints) -> Ints:
-        return points[self.state.marks[points] & CLOSED == 0]
+        return np.compress(self.state.marks[points] & CLOSED == 0, points)
 
     def score_bounds(self, probabilities: Floats, bounds: Floats) -> Floats:
         """Bounds on the scores, from bounds on V by pending label and own label."""
@@ -139,9 +138,7 @@ def open_contest(decision: Decision, workspace: Workspace, stages: int) -> Itera
     """Write a decision into the workspace, and wipe it out again afterwards."""
     model, pending = decision.model, decision.pending
     closed = model.labelled(HIGH) if pending is None else np.append(model.labelled(HIGH), pending)
-    listers, weights = (
-        (closed[:0], np.empty(0)) if pending is None else model.graph.listing(pending)
-    )
+    listers, weights = (closed[:0], np.empty(0)) if pending is None else model.graph.listing(pending)
     explorers = np.array([0, *decision.low_left], np.int64) * (stages == 2)
     state = State(
         model.pooled,
@@ -253,13 +250,19 @@ def _bound_to(outlook: Outlook, queue: Queue, slot: int, last: int) -> float:
 
 
 @inlined
-def _prefetch_listers(graph: Graph, points: Ints, slot: int) -> None:
-    """Fetch the next candidate's edges while this one is scored: they come from main memory."""
-    if slot + 2 < len(points):
-        prefetch(graph.starts, points[slot + 2])
-        for edge in range(graph.starts[points[slot + 1]], graph.starts[points[slot + 1] + 1], 8):
-            prefetch(graph.listers, edge)
-            prefetch(graph.lister_weights, edge)
+def _prefetch(graph: Graph, state: State, points: Ints, slot: int, lightest: float) -> None:
+    """Ask main memory for what the next candidates need, each one step further than the next."""
+    if slot + 3 >= len(points):
+        return
+    prefetch(graph.starts, points[slot + 3])
+    for edge in range(graph.starts[points[slot + 2]], graph.starts[points[slot + 2] + 1], 8):
+        prefetch(graph.listers, edge)
+        prefetch(graph.lister_weights, edge)
+    for edge in range(graph.starts[points[slot + 1]], graph.starts[points[slot + 1] + 1]):
+        if graph.lister_weights[unsigned(edge)] < lightest:
+            break
+        point = graph.listers[unsigned(edge)]
+        prefetch(state.pooled, 2 * point * state.is_touched[unsigned(point)])
 
 
 @kernel
@@ -272,14 +275,14 @@ def _visit(
     leaders: Leaders,
     counters: Ints,
 ) -> None:
-    leader = leaders[0]
+    leader, needed = leaders[0], min(outlook.lightest[0], outlook.lightest[1])
     for slot, point in enumerate(queue.points):
         probability = queue.probabilities[slot]
         bound = probability * (state.fidelity == HIGH) + _bound_to(outlook, queue, slot, 3)
         if not may_win(leader, bound, probability, point):
             continue
-        _prefetch_listers(graph, queue.points, slot)
-        for lightest in (min(outlook.lightest[0], outlook.lightest[1]), 0.0):
+        _prefetch(graph, state, queue.points, slot, needed)
+        for lightest in (needed, 0.0):
             score = _score(graph, state, outlook, scratch, queue, leader, slot, lightest)
             if not np.isnan(score):
                 break

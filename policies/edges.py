@@ -50,9 +50,7 @@ def excess_after(
 
 
 @inlined
-def draw_horizon(
-    graph: Graph, state: State, scenario: Scenario, edges: Edges, horizon: Edges
-) -> float:
+def draw_horizon(graph: Graph, state: State, scenario: Scenario, edges: Edges, horizon: Edges) -> float:
     """Mark the warm points that can reach the horizon, and return the weight that a cold one needs."""
     s, margin = scenario.label, -1e-12
     spare = scenario.p[min(state.high_left + _SPARE_RANKS, len(scenario.p) - 1)]

@@ -28,7 +28,7 @@ class Graph(NamedTuple):
 
     # A binary tree over the points: node i has children 2i and 2i + 1, and point x is leaf
     # `leaves[x]`. No point under a node has a `ranks[j]`-th heaviest lister above level
-    # `profiles[node, j]`, or an index below `first_points[node]`. See exact.py.
+    # `profiles[node, j]`, or an index below `first_points[node]`. See own_bounds.py.
     level_weight: float
     ranks: Ints
     profiles: Array

@@ -9,8 +9,9 @@ import numpy as np
 from ..common.arrays import Floats
 from .capped import capped_choice
 from .contest import Contest, Workspace, open_contest
-from .exact import Ledger, exact_choice, make_ledger
+from .exact import exact_choice
 from .model import HIGH
+from .own_bounds import Ledger, make_ledger
 from .protocol import Choice, Decision, best_position
 
 
@@ -67,9 +68,7 @@ class _Capped(Lookahead):
     def __init__(self, u: int, s: int) -> None:
         for name, value, least in ("u", u, 1), ("s", s, 0):
             if isinstance(value, bool) or not isinstance(value, int) or value < least:
-                raise ValueError(
-                    f"{name} must be a whole number of at least {least}, not {value!r}"
-                )
+                raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
         self.u, self.s = u, s
 
     def _search(self, contest: Contest) -> Choice:

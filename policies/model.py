@@ -126,7 +126,7 @@ class Model:
             settled = settled + 1 if best == shares[fidelity] else 1
             shares[fidelity] = best
             fidelity = fidelity % self.lows + 1
-        self.set_q(shares[1:] / SCALE)
+        self.set_q((shares[1:] / SCALE).tolist())
 
     def contenders(self, spare: int) -> Ints:
         """The warm points, and all points up to the `spare`-th untouched one, in index order.

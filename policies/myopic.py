@@ -61,9 +61,7 @@ class MfUcb:
 
     def __post_init__(self) -> None:
         for name, beta in vars(self).items():
-            if isinstance(beta, bool) or not (
-                isinstance(beta, int | float) and 0 <= beta < math.inf
-            ):
+            if isinstance(beta, bool) or not (isinstance(beta, int | float) and 0 <= beta < math.inf):
                 raise ValueError(f"{name} must be a number of at least 0, not {beta!r}")
 
     def choose(self, decision: Decision) -> Choice:

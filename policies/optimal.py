@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -11,12 +11,13 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.errors import InputError
 from .model import HIGH, Model
-from .protocol import Choice, Decision, best_position
+from .protocol import Choice, Decision, Policy, best_position
 from .schedule import Turn
 
 MAX_STATES = 1_000_000
 
 InFlight = tuple[tuple[int, int], ...]  # (fidelity, point), in order
+Outcome = list[tuple[int, int, int]]  # (fidelity, point, label)
 
 
 @dataclass(frozen=True)
@@ -70,27 +71,50 @@ class _Induction:
         scores = model.probability(HIGH, points) * (turn.fidelity == HIGH)
         if step + 1 == len(self.turns):
             return scores
-        p = {fidelity: model.probability(fidelity).tolist() for fidelity in turn.then_revealed}
         for position, point in enumerate(points.tolist()):
-            queries = sorted([*in_flight, (turn.fidelity, point)])
-            due = [query for query in queries if query[0] in p]
-            waiting = tuple(query for query in queries if query[0] not in p)
-            for labels in itertools.product((0, 1), repeat=len(due)):
-                outcome = [(f, x, y) for (f, x), y in zip(due, labels, strict=True)]
-                chance = math.prod(p[f][x] if y else 1 - p[f][x] for f, x, y in outcome)
+            due, waiting = _after(turn, point, in_flight)
+            for chance, outcome in _outcomes(model, due):
                 scores[position] += chance * self._value(model, outcome, step + 1, waiting)
         return scores
 
-    def _value(
-        self, model: Model, outcome: list[tuple[int, int, int]], step: int, in_flight: InFlight
-    ) -> float:
+    def _value(self, model: Model, outcome: Outcome, step: int, in_flight: InFlight) -> float:
         labels = model.labels.copy()
         for fidelity, point, label in outcome:
             labels[fidelity, point] = label
         key = labels.tobytes(), in_flight
         if key not in self.values:
-            model = model.copy()
-            for observation in outcome:
-                model.observe(*observation)
-            self.values[key] = float(self.scores(model, step, in_flight).max())
+            self.values[key] = float(self.scores(_given(model, outcome), step, in_flight).max())
         return self.values[key]
+
+
+def expected_utility(policy: Policy, model: Model, turns: Sequence[Turn], in_flight: InFlight = ()) -> float:
+    """The exact utility of a deterministic policy, in the world for which `Optimal` is optimal."""
+    decision = Decision(model=model, turns=turns, in_flight=dict(in_flight), rng=np.random.default_rng(0))
+    choice = policy.choose(decision)
+    point = choice.point if isinstance(choice, Choice) else choice
+    utility = float(model.probability(HIGH, point)) * (decision.oracle == HIGH)
+    due, waiting = _after(turns[0], point, in_flight)
+    for chance, outcome in _outcomes(model, due) if turns[1:] else ():
+        utility += chance * expected_utility(policy, _given(model, outcome), turns[1:], waiting)
+    return utility
+
+
+def _after(turn: Turn, point: int, in_flight: InFlight) -> tuple[InFlight, InFlight]:
+    """The queries whose labels come before the next decision, and those still in flight then."""
+    queries = sorted([*in_flight, (turn.fidelity, point)])
+    due = tuple(query for query in queries if query[0] in turn.then_revealed)
+    return due, tuple(query for query in queries if query not in due)
+
+
+def _outcomes(model: Model, due: InFlight) -> Iterator[tuple[float, Outcome]]:
+    chances = [float(model.probability(*query)) for query in due]
+    for labels in itertools.product((0, 1), repeat=len(due)):
+        chance = math.prod(p if label else 1 - p for p, label in zip(chances, labels, strict=True))
+        yield chance, [(*query, label) for query, label in zip(due, labels, strict=True)]
+
+
+def _given(model: Model, outcome: Outcome) -> Model:
+    model = model.copy()
+    for observation in outcome:
+        model.observe(*observation)
+    return model

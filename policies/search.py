@@ -75,9 +75,7 @@ class Search:
                     raise InputError(f"known point {point!r} is outside 0 to {graph.size - 1}")
                 if uses_low or fidelity == "H":
                     self.model.observe(fidelities.index(fidelity), int(point), _binary(label))
-        plan.check_fits(
-            [graph.size - len(self.model.labelled(f)) for f in range(1 + len(plan.speeds))]
-        )
+        plan.check_fits([graph.size - len(self.model.labelled(f)) for f in range(1 + len(plan.speeds))])
         self._turns = plan.turns
         self._rng = np.random.default_rng(rng)
         self._in_flight: dict[int, Query] = {}
@@ -99,9 +97,7 @@ class Search:
 
     @property
     def targets_found(self) -> int:
-        return sum(
-            self.labels.get(query.step, 0) for query in self.queries if query.fidelity == "H"
-        )
+        return sum(self.labels.get(query.step, 0) for query in self.queries if query.fidelity == "H")
 
     def ask(self) -> Query:
         """The next query."""
@@ -127,12 +123,8 @@ class Search:
 
     def tell(self, query: Query, label: int) -> None:
         """Hand back a query's label: 1 or True for a positive, 0 or False for a negative."""
-        if not (
-            0 < query.step <= len(self.queries) and self.queries[query.step - 1][:3] == query[:3]
-        ):
-            raise InputError(
-                f"this search never asked for point {query.point} at step {query.step}"
-            )
+        if not (0 < query.step <= len(self.queries) and self.queries[query.step - 1][:3] == query[:3]):
+            raise InputError(f"this search never asked for point {query.point} at step {query.step}")
         if query.step in self.labels:
             raise InputError(f"the {query.fidelity} label of point {query.point} was already told")
         self.labels[query.step] = _binary(label)

@@ -55,9 +55,7 @@ class Plain:
         while True:
             before = list(q)
             for low in range(len(q)):
-                fits = [
-                    replace(self, q=(*q[:low], g, *q[low + 1 :])).log_likelihood() for g in grid
-                ]
+                fits = [replace(self, q=(*q[:low], g, *q[low + 1 :])).log_likelihood() for g in grid]
                 q[low] = grid[np.argmax(np.array(fits) >= max(fits) - 1e-12)]
             if q == before or len(q) == 1:
                 return replace(self, q=tuple(q))

@@ -10,11 +10,10 @@ from states import random_state
 
 from mfas.policies import make_policy
 from mfas.policies.capped import _sample_except, shared_bounds
-from mfas.policies.exact import Bounder, make_ledger
+from mfas.policies.exact import Bounder
+from mfas.policies.own_bounds import make_ledger
 
-CASES = [(seed, 1) for seed in range(120)] + [
-    (seed, lows) for seed in range(25) for lows in (0, 2, 3)
-]
+CASES = [(seed, 1) for seed in range(120)] + [(seed, lows) for seed in range(25) for lows in (0, 2, 3)]
 every_case = pytest.mark.parametrize(("seed", "lows"), CASES)
 both_stages = pytest.mark.parametrize("policy", ["h-ens", "mf-ens"])
 
@@ -27,9 +26,7 @@ def explorers_of(policy, decision):
 def solved(seed, lows, policy):
     decision, plain = random_state(seed, lows)
     where = decision.oracle, decision.pending
-    candidates, values = plain.branch_values(
-        *where, decision.high_left, explorers_of(policy, decision)
-    )
+    candidates, values = plain.branch_values(*where, decision.high_left, explorers_of(policy, decision))
     return decision, plain, candidates, values, plain.scores(*where, candidates, values)
 
 
@@ -40,9 +37,7 @@ def test_model_matches(seed, lows):
     plain = plain.fitted()
     assert decision.model.q == plain.q
     for fidelity in range(1 + lows):
-        np.testing.assert_allclose(
-            decision.model.probability(fidelity), plain.p(fidelity), atol=1e-13
-        )
+        np.testing.assert_allclose(decision.model.probability(fidelity), plain.p(fidelity), atol=1e-13)
 
 
 @every_case
@@ -59,13 +54,9 @@ def test_shared_bounds_are_the_papers_and_hold(seed, lows, policy):
     with make_policy(policy).contest(decision) as contest:
         bounds = shared_bounds(contest)
     for (s, _, _), label in itertools.product(plain.outcomes(decision.pending), [0, 1]):
-        positives = s * (np.arange(1 + lows) == 0) + label * (
-            np.arange(1 + lows) == decision.oracle
-        )
+        positives = s * (np.arange(1 + lows) == 0) + label * (np.arange(1 + lows) == decision.oracle)
         left = decision.high_left, explorers_of(policy, decision)
-        assert bounds[s, label] == pytest.approx(
-            plain.paper_bound(positives, decision.pending, *left)
-        )
+        assert bounds[s, label] == pytest.approx(plain.paper_bound(positives, decision.pending, *left))
         assert values[:, s, label].max() <= bounds[s, label] + 1e-12
 
 

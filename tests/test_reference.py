@@ -68,6 +68,4 @@ def test_whole_search(name, policy):
     while not search.done:
         query = search.ask()
         search.tell(query, pool["high" if query.fidelity == "H" else "low"][query.point])
-    assert [query.point for query in search.queries] == case["queries"][
-        policy.removesuffix("-exact")
-    ]
+    assert [query.point for query in search.queries] == case["queries"][policy.removesuffix("-exact")]

@@ -22,9 +22,7 @@ from .unpack import File, unpack
 from .values import LabelRule
 
 _ZINC_DECOYS = 100_000
-_SUFFIXES = re.compile(
-    r"(\.(csv|tsv|txt|smi|ism|smiles|sdf|xlsx|parquet|gz|bz2|xz|zst))+$", re.IGNORECASE
-)
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|smi|ism|smiles|sdf|xlsx|parquet|gz|bz2|xz|zst))+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -62,9 +60,7 @@ def import_data(
     options of `mfas data import`, which docs/data.md describes.
     """
     if neighbors is not None and not 1 <= neighbors <= MAX_NEIGHBORS:
-        raise InputError(
-            f"--neighbors must be from 1 to the limit of {MAX_NEIGHBORS:,}, not {neighbors}"
-        )
+        raise InputError(f"--neighbors must be from 1 to the limit of {MAX_NEIGHBORS:,}, not {neighbors}")
     layout = Layout(
         high=_rule(label, threshold, positive, "--label", "--"),
         low=_rule(low, low_threshold, low_positive, "--low", "--low-"),
@@ -107,14 +103,11 @@ def _refusal(report: FileReport, cause: str) -> InputError:
 def _pool(records: Records, neighbors: int | None) -> Pool:
     report, high = records.report, records.labels[:, 0]
     if report.kept < 2:
-        raise _refusal(
-            report, f"a search needs many distinct {records.kind}, and {report.kept} is left"
-        )
+        raise _refusal(report, f"a search needs many distinct {records.kind}, and {report.kept} is left")
     if report.positives in (0, report.kept):
         missing = "negative" if report.positives else "positive"
         raise _refusal(
-            report,
-            f"none of the {report.kept:,} points is {missing}, so there is nothing to search for",
+            report, f"none of the {report.kept:,} points is {missing}, so there is nothing to search for"
         )
     if not records.labels.all(axis=1).any():
         raise _refusal(report, "no point is positive on both labels, so a search cannot start")
@@ -122,16 +115,12 @@ def _pool(records: Records, neighbors: int | None) -> Pool:
         report.notes.append(f"With so few points, each lists all {report.kept - 1} others.")
     vectors = records.vectors
     if vectors is None:
-        vectors = composition_features(
-            [parse_formula(formula) or {} for formula in records.identities]
-        )
+        vectors = composition_features([parse_formula(formula) or {} for formula in records.identities])
     if records.kind == "molecules":
         pool = molecule_pool(vectors, high, neighbors or MOLECULE_NEIGHBORS)
     else:
         pool = feature_pool(vectors, high, neighbors or FEATURE_NEIGHBORS)
-    return replace(
-        pool, low=records.labels[:, 1] if records.labels.shape[1] > 1 else None, ids=records.ids
-    )
+    return replace(pool, low=records.labels[:, 1] if records.labels.shape[1] > 1 else None, ids=records.ids)
 
 
 def _stem(file: File) -> str:
@@ -141,27 +130,19 @@ def _stem(file: File) -> str:
 def _positive_molecules(file: File, layout: Layout, neighbors: int) -> tuple[Molecules, FileReport]:
     records = read_records(file, layout, neighbors)
     if records.kind != "molecules" or records.vectors is None:
-        raise InputError(
-            f"{file.name} holds {records.kind}, but targets and decoys must be molecules"
-        )
+        raise InputError(f"{file.name} holds {records.kind}, but targets and decoys must be molecules")
     rows = records.labels[:, 0] == 1
     ids = None if records.ids is None else records.ids[rows]
     return Molecules(records.keys[rows], records.vectors[rows], ids), records.report
 
 
 def _import_targets(
-    files: list[File],
-    decoys: str | os.PathLike[str] | None,
-    layout: Layout,
-    neighbors: int,
-    out: Path,
+    files: list[File], decoys: str | os.PathLike[str] | None, layout: Layout, neighbors: int, out: Path
 ) -> Imported:
     if layout.low:
         raise InputError("--low does not go with decoys, which have no measured labels")
     if out.suffix == ".npz" or (out.exists() and not (out.is_dir() and not any(out.iterdir()))):
-        raise InputError(
-            f"targets with decoys make a folder, so --out must name a new one, not {out}"
-        )
+        raise InputError(f"targets with decoys make a folder, so --out must name a new one, not {out}")
     if decoys is None:
         decoy_files = [file for file in files if "decoy" in _stem(file).lower()]
     else:
@@ -172,9 +153,7 @@ def _import_targets(
             "Give --decoys FILE, or --decoys zinc for the built-in ones."
         )
     if not decoy_files and neighbors != MOLECULE_NEIGHBORS:
-        raise InputError(
-            f"the built-in decoys have {MOLECULE_NEIGHBORS} neighbours: leave --neighbors out"
-        )
+        raise InputError(f"the built-in decoys have {MOLECULE_NEIGHBORS} neighbours: leave --neighbors out")
     files = [file for file in files if all(file.data != decoy.data for decoy in decoy_files)]
 
     targets: dict[str, Molecules] = {}
@@ -187,9 +166,7 @@ def _import_targets(
         if len(actives.keys) > 1:
             targets[_stem(file)] = actives
         else:
-            report.notes.append(
-                "Left out: a target needs a positive to start from and one to find."
-            )
+            report.notes.append("Left out: a target needs a positive to start from and one to find.")
         advance("Reading the targets", done, len(files))
     if not targets:
         raise InputError("no file has two or more positives, so there is no target")
@@ -217,9 +194,7 @@ def _write_targets(out: Path, decoys: Decoys, targets: dict[str, Molecules]) -> 
             (folder / TARGETS_FOLDER).mkdir(parents=True)
             write_arrays(folder / DECOYS_FILE, decoys._asdict(), compress=True)
             for name, actives in targets.items():
-                write_arrays(
-                    folder / TARGETS_FOLDER / f"{name}.npz", actives._asdict(), compress=True
-                )
+                write_arrays(folder / TARGETS_FOLDER / f"{name}.npz", actives._asdict(), compress=True)
             folder.replace(out)
     except OSError as error:
         raise MfasError(f"cannot write {out}: {error.strerror}") from error

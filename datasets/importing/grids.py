@@ -7,7 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -65,9 +65,7 @@ def read_grids(file: File, encoding: str | None) -> list[Grid]:
 
 def _check_size(rows: int, columns: int, name: str) -> None:
     if rows > MAX_POINTS + _SAMPLE_LINES or rows * columns > MAX_TABLE_CELLS:
-        raise InputError(
-            f"{name} is past the limit of {MAX_POINTS:,} rows or {MAX_TABLE_CELLS:,} cells"
-        )
+        raise InputError(f"{name} is past the limit of {MAX_POINTS:,} rows or {MAX_TABLE_CELLS:,} cells")
 
 
 def _filled(numbered: Iterable[tuple[int, Iterable[object]]], name: str) -> list[Row]:
@@ -111,9 +109,7 @@ def _workbook(file: File) -> list[Grid]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles.
-            for sheet in load_workbook(
-                io.BytesIO(file.data), read_only=True, data_only=True
-            ).worksheets:
+            for sheet in load_workbook(io.BytesIO(file.data), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # Some programs write wrong ones, which would hide rows.
                 rows = _filled(enumerate(sheet.iter_rows(values_only=True), 1), file.name)
                 grids.append(Grid(rows, sheet=sheet.title))
@@ -157,7 +153,7 @@ def _delimited(text: str, name: str) -> Grid:
     return Grid(rows, delimiter=delimiter)
 
 
-def _split(text: str, delimiter: str, quoting: int) -> Iterator[tuple[int, list[str]]]:
+def _split(text: str, delimiter: str, quoting: Literal[0, 3]) -> Iterator[tuple[int, list[str]]]:
     lines: Iterable[str] = (line + "\n" for line in text.split("\n"))
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -165,12 +161,8 @@ def _split(text: str, delimiter: str, quoting: int) -> Iterator[tuple[int, list[
         padded_quote = re.compile(f'" +(?=[{re.escape(delimiter)}\n])')
         lines = (padded_quote.sub('"', line) for line in lines)
     # A quote in a comment opens nothing.
-    lines = (
-        line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line for line in lines
-    )
-    reader = csv.reader(
-        lines, delimiter=delimiter, quoting=quoting, skipinitialspace=True, strict=True
-    )  # type: ignore[arg-type]
+    lines = (line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, quoting=quoting, skipinitialspace=True, strict=True)
     start = 1
     try:
         for cells in reader:

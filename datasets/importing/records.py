@@ -80,9 +80,7 @@ def read_records(file: File, layout: Layout, neighbors: int) -> Records:
         rules = [rule for rule in (layout.high, layout.low) if rule]
         labels = [rule.read(table, layout.decimal, report.notes) for rule in rules]
         ids = None if layout.id is None else table.text_cells(table.find(layout.id))
-        items = _read_items(
-            table, layout, {table.find(rule.column) for rule in rules}, report.notes
-        )
+        items = _read_items(table, layout, {table.find(rule.column) for rule in rules}, report.notes)
     labels = labels or [[True] * len(table.rows)]
 
     groups, dropped = _merge(items, labels)
@@ -90,20 +88,14 @@ def read_records(file: File, layout: Layout, neighbors: int) -> Records:
     order = np.argsort(keys)
     identities = np.array(list(groups), object)[order].tolist()
     first = [groups[identity][0] for identity in identities]
-    kept_labels = np.array(
-        [[column[position] for position in first] for column in labels], np.int8
-    ).T
+    kept_labels = np.array([[column[position] for position in first] for column in labels], np.int8).T
     report.kept, report.positives = len(first), int(kept_labels[:, 0].sum())
-    report.dropped = {
-        why: sorted(table.rows[p].number for p in rows) for why, rows in dropped.items()
-    }
+    report.dropped = {why: sorted(table.rows[p].number for p in rows) for why, rows in dropped.items()}
 
     names = None
     if ids is not None:
         # The least id of merged rows, because the first would depend on their order.
-        names = np.array(
-            [min(ids[position] for position in groups[identity]) for identity in identities]
-        )
+        names = np.array([min(ids[position] for position in groups[identity]) for identity in identities])
     elif (
         items.kind != "features"
         and 4 * len(first) * max(map(len, identities), default=0) <= _MOST_DEFAULT_ID_BYTES
@@ -118,9 +110,7 @@ def read_records(file: File, layout: Layout, neighbors: int) -> Records:
 def _is_data(cells: list[str]) -> bool:
     """Whether a row reads as data, and not as a title or as names of columns."""
     numbers = sum(is_number(split_qualifier(cell)[1]) for cell in cells)
-    return any(len(cell) > 2 and is_molecule(cell) for cell in cells) or 2 * numbers >= sum(
-        map(bool, cells)
-    )
+    return any(len(cell) > 2 and is_molecule(cell) for cell in cells) or 2 * numbers >= sum(map(bool, cells))
 
 
 def _read_items(table: Table, layout: Layout, labels: set[int], notes: list[str]) -> Items:
@@ -129,18 +119,14 @@ def _read_items(table: Table, layout: Layout, labels: set[int], notes: list[str]
     ids = {table.find(layout.id)} if layout.id else set()
     # The structures may serve as the ids, but an id is not taken for a structure by its looks.
     named_ids = {column for column in ids if not names_structures(table.columns[column])}
-    found = (
-        None if layout.features else find_structures(table, layout.structure, labels | named_ids)
-    )
+    found = None if layout.features else find_structures(table, layout.structure, labels | named_ids)
     if found is None:
         return read_features(table, layout.features, labels | ids, layout.decimal, notes)
     notes.append(f"The {found[1]} are in column {table.columns[found[0]]!r}.")
     return read_structures(table, *found)
 
 
-def _merge(
-    items: Items, labels: list[list[bool | str]]
-) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+def _merge(items: Items, labels: list[list[bool | str]]) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
     """The rows of each distinct point, and the rows left out for each reason."""
     groups: dict[str, list[int]] = defaultdict(list)
     dropped: dict[str, list[int]] = defaultdict(list)
@@ -151,9 +137,7 @@ def _merge(
         else:
             groups[identity].append(position)
     for identity, positions in list(groups.items()):
-        if any(
-            column[position] != column[positions[0]] for column in labels for position in positions
-        ):
+        if any(column[position] != column[positions[0]] for column in labels for position in positions):
             dropped[CONFLICT] += groups.pop(identity)
         elif len(positions) > 1:
             dropped[DUPLICATE] += positions[1:]

@@ -18,10 +18,7 @@ from .values import decimal_mark, is_missing, is_number, to_number
 Kind = Literal["molecules", "alloys", "features"]
 
 _SAMPLE = 200
-_NAMES: dict[Kind, str] = {
-    "molecules": "smiles|^smi$|^structure$",
-    "alloys": "formula|composition|^alloys?$",
-}
+_NAMES: dict[Kind, str] = {"molecules": "smiles|^smi$|^structure$", "alloys": "formula|composition|^alloys?$"}
 _ROW_NAME = re.compile(
     r"|(?i:id|idx|index|row|no\.?|unnamed: ?\d+|__index_level_\d__|.*[\W_]id)|.*[a-z]I[dD]"
 )
@@ -59,20 +56,14 @@ def find_structures(table: Table, given: str | None, taken: set[int]) -> tuple[i
     """The column of SMILES or formulas, by its name or else by its content."""
     if given is not None:
         column = table.find(given)
-        kinds = sorted(
-            _NAMES, key=lambda kind: not re.search(_NAMES[kind], plain(table.columns[column]))
-        )
+        kinds = sorted(_NAMES, key=lambda kind: not re.search(_NAMES[kind], plain(table.columns[column])))
         best = max(kinds, key=lambda kind: _share(table, column, kind) > 0.5)
         return column, best
     if table.columns[0] == MOL_BLOCK:
         return 0, "molecules"
     free = [column for column in range(len(table.columns)) if column not in taken]
     for kind, pattern in _NAMES.items():
-        named = [
-            c
-            for c in free
-            if re.search(pattern, plain(table.columns[c])) and _share(table, c, kind)
-        ]
+        named = [c for c in free if re.search(pattern, plain(table.columns[c])) and _share(table, c, kind)]
         # Classes such as B, C and N are valid SMILES, and so a column must have longer ones too.
         found = named or [
             column
@@ -117,13 +108,9 @@ def read_features(
                 )
     # Columns are put in an order of their own, so that theirs in the file changes nothing.
     complete = ~np.isnan(features).any(axis=1)
-    contents = [
-        hashlib.sha256(np.unique(values).tobytes()).digest() for values in features[complete].T
-    ]
+    contents = [hashlib.sha256(np.unique(values).tobytes()).digest() for values in features[complete].T]
     features = features[:, sorted(range(len(columns)), key=contents.__getitem__)]
-    identities = [
-        row.tobytes().hex() if ok else None for row, ok in zip(features, complete, strict=True)
-    ]
+    identities = [row.tobytes().hex() if ok else None for row, ok in zip(features, complete, strict=True)]
     return Items("features", identities, "a missing feature", features)
 
 

@@ -38,9 +38,7 @@ class Table:
             return (exact or matches)[0]
         if matches:
             numbers = " and ".join(str(i + 1) for i in matches)
-            raise InputError(
-                f"columns {numbers} are each called {wanted!r}. Give the number of one."
-            )
+            raise InputError(f"columns {numbers} are each called {wanted!r}. Give the number of one.")
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns):
             return int(wanted) - 1
         raise InputError(unknown("column", wanted, [name[:60] for name in self.columns[:60]]))
@@ -103,22 +101,16 @@ def _named_header(rows: list[Row], label: str | None) -> int | None:
     """Where the row that names the label column is. A title may hold the word too, but is narrower."""
     if label is None or label.isdecimal():
         return None
-    naming = [
-        i for i, row in enumerate(rows[:_TITLE_ROWS]) if plain(label) in map(plain, row.cells)
-    ]
+    naming = [i for i, row in enumerate(rows[:_TITLE_ROWS]) if plain(label) in map(plain, row.cells)]
     # The first that fits, since a column called "active" may hold that word as well.
     width = _usual_width(rows)
     wide = [i for i in naming if sum(map(bool, rows[i].cells)) >= max(min(width, 2), width / 2)]
-    fitting = [
-        i for i in wide if len(rows[i].cells) == width or not rows[i].cells[0].startswith("#")
-    ]
+    fitting = [i for i in wide if len(rows[i].cells) == width or not rows[i].cells[0].startswith("#")]
     return next(iter(fitting or wide or naming), None)
 
 
 def _usual_width(rows: list[Row]) -> int:
-    widths = Counter(
-        len(row.cells) for row in rows[: 5 * _TITLE_ROWS] if not row.cells[0].startswith("#")
-    )
+    widths = Counter(len(row.cells) for row in rows[: 5 * _TITLE_ROWS] if not row.cells[0].startswith("#"))
     return max(widths, key=lambda width: (widths[width], width), default=1)
 
 
@@ -172,7 +164,5 @@ def _pick_sheet(grids: list[Grid], label: str | None, sheet: str | None, name: s
     fitting = [grid for grid in grids if _named_header(grid.rows, label) is not None] or grids
     if len(fitting) > 1:
         choices = ", ".join(repr(grid.sheet) for grid in fitting)
-        raise InputError(
-            f"{name}: the table could be on any of the sheets {choices}. Give --sheet."
-        )
+        raise InputError(f"{name}: the table could be on any of the sheets {choices}. Give --sheet.")
     return fitting[0]

@@ -24,15 +24,7 @@ _CODECS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
-_DAMAGE = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    tarfile.TarError,
-    zipfile.BadZipFile,
-)
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 _DEEPEST = 4
 
 
@@ -52,9 +44,7 @@ def unpack(path: Path) -> list[File]:
                 budget.spend(each.stat().st_size)
                 files += _opened(File(str(each), each.read_bytes()), budget, _DEEPEST)
     except _DAMAGE as error:
-        raise InputError(
-            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
-        ) from error
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
     if not files:
         raise InputError(f"{path} holds no data file")
     return sorted(files)
@@ -113,7 +103,5 @@ def _contents(file: File, budget: _Budget) -> list[File] | None:
             members = [member for member in tar if member.isfile() and _is_data(member.name)]
             budget.spend(sum(member.size for member in members) - len(file.data))
             streams = [(member.name, tar.extractfile(member)) for member in members]
-            return [
-                File(f"{file.name}/{name}", stream.read()) for name, stream in streams if stream
-            ]
+            return [File(f"{file.name}/{name}", stream.read()) for name, stream in streams if stream]
     return None

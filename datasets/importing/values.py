@@ -10,21 +10,12 @@ from typing import NamedTuple
 from ...common.errors import InputError
 from .tables import Table, plain
 
-_MISSING = {"", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "nd", "n.d.", "nt", "-", "--", "–", "—", "?", ".", "#n/a", "\\n", "inconclusive", "unspecified"}  # fmt: skip
+_MISSING = {
+    "", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "nd", "n.d.", "nt",
+    "-", "--", "–", "—", "?", ".", "#n/a", "\\n", "inconclusive", "unspecified",
+}  # fmt: skip
 _TRUE = {"1", "+1", "true", "t", "yes", "y", "active", "positive", "pos", "wahr", "vrai"}
-_FALSE = {
-    "0",
-    "false",
-    "f",
-    "no",
-    "n",
-    "inactive",
-    "not active",
-    "negative",
-    "neg",
-    "falsch",
-    "faux",
-}
+_FALSE = {"0", "false", "f", "no", "n", "inactive", "not active", "negative", "neg", "falsch", "faux"}
 
 _SIGNS = str.maketrans({"−": "-", "≤": "<=", "≥": ">="})
 _QUALIFIED = re.compile(r"'?(<=|>=|<<|>>|<|>|=|~|≈)?'?\s*(.*)", re.DOTALL)
@@ -76,9 +67,7 @@ def decimal_mark(table: Table, columns: Sequence[int], given: str | None) -> str
     if doubt and not proofs:
         proofs = _decimal_evidence(table, range(len(table.columns)))[0]
         if len(proofs) != 1:
-            raise InputError(
-                f"{doubt}, whose mark may separate decimals or thousands. Give --decimal."
-            )
+            raise InputError(f"{doubt}, whose mark may separate decimals or thousands. Give --decimal.")
     return next(iter(proofs), ".")
 
 
@@ -121,11 +110,7 @@ class Threshold(NamedTuple):
             return bool(holds(value, self.bound))
         far = math.inf if ">" in qualifier else -math.inf
         near = value if "=" in qualifier else math.nextafter(value, far)
-        return (
-            bool(holds(near, self.bound))
-            if holds(near, self.bound) == holds(far, self.bound)
-            else None
-        )
+        return bool(holds(near, self.bound)) if holds(near, self.bound) == holds(far, self.bound) else None
 
 
 @dataclass(frozen=True)
@@ -149,14 +134,9 @@ class LabelRule:
             wanted = {value.strip().lower() for value in self.positive}
             for absent in sorted(wanted - set(words)):
                 seen = ", ".join(sorted(set(table.cells(column)) - {""})[:20])
-                raise InputError(
-                    f"no row has {absent!r} in column {self.column!r}. It holds: {seen}"
-                )
+                raise InputError(f"no row has {absent!r} in column {self.column!r}. It holds: {seen}")
             # "None" is a class in many tables, so here only a plain gap is one.
-            return [
-                w in wanted or (self._blank if w != "none" and is_missing(w) else False)
-                for w in words
-            ]
+            return [w in wanted or (self._blank if w != "none" and is_missing(w) else False) for w in words]
         words = [re.sub(r"(?<=\d)[.,]0{1,2}$|(?<=\d)\.0+(e\+00)?$", "", word) for word in words]
         negatives = _FALSE | ({"-1"} if "0" not in words else set())
         for row, word in zip(table.rows, words, strict=True):
@@ -172,22 +152,16 @@ class LabelRule:
     def _blank(self) -> str:
         return f"no value in {self.column!r}"
 
-    def _by_threshold(
-        self, table: Table, column: int, mark: str, notes: list[str]
-    ) -> list[bool | str]:
+    def _by_threshold(self, table: Table, column: int, mark: str, notes: list[str]) -> list[bool | str]:
         threshold = Threshold.parse(self.threshold)
         units, relations = (_companion(table, column, words) for words in (_UNITS, _RELATIONS))
         if (
             units is not None
             and len(used := {r.cells[units] for r in table.rows if r.cells[column]} - {""}) > 1
         ):
-            raise InputError(
-                f"column {table.columns[units]!r} mixes units: {', '.join(sorted(used)[:5])}"
-            )
+            raise InputError(f"column {table.columns[units]!r} mixes units: {', '.join(sorted(used)[:5])}")
         if relations is not None:
-            notes.append(
-                f"The qualifiers of {self.column!r} come from {table.columns[relations]!r}."
-            )
+            notes.append(f"The qualifiers of {self.column!r} come from {table.columns[relations]!r}.")
         labels: list[bool | str] = []
         for number, cells in table.rows:
             qualifier, digits = split_qualifier(cells[column])
@@ -196,13 +170,9 @@ class LabelRule:
             if is_missing(digits):
                 labels.append(self._blank)
             elif (value := to_number(digits, mark)) is None:
-                raise InputError(
-                    f"row {number}: {cells[column]!r} in column {self.column!r} is no number"
-                )
+                raise InputError(f"row {number}: {cells[column]!r} in column {self.column!r} is no number")
             elif (label := threshold.judge(qualifier, value)) is None:
-                labels.append(
-                    f"a qualified value in {self.column!r} that does not settle the label"
-                )
+                labels.append(f"a qualified value in {self.column!r} that does not settle the label")
             else:
                 labels.append(label)
         return labels
@@ -218,9 +188,5 @@ def _companion(table: Table, column: int, words: str) -> int | None:
         for position, name in enumerate(table.columns):
             if re.fullmatch(f"{prefix}({words})", plain(name)):
                 # A ChEMBL export's units and relation do not describe its pChEMBL column.
-                return (
-                    None
-                    if prefix != re.escape(stem) and re.match("p(chembl|ic|ec|k)", stem)
-                    else position
-                )
+                return None if prefix != re.escape(stem) and re.match("p(chembl|ic|ec|k)", stem) else position
     return None
