@@ -99,7 +99,7 @@ def tiny_replicates(folder: Path) -> None:
     (sweep := folder / "tiny.toml").write_text(TINY)
     whole, _, memory = timed_run(sweep, folder / "tiny", 2)
     overhead = (whole - sweep_status(folder / "tiny").cpu_seconds / 2) / 10_000
-    print(f"10,000 tiny ones: {1e3 * overhead:.1f} ms overhead each; driver MB: {memory}")
+    print(f"10,000 tiny: {1e3 * overhead:.1f} ms overhead each; driver MB: {memory}")
     command = [MFAS, "run", sweep, "--out", folder / "tiny"]
     print(
         f"their no-op resume: {seconds(lambda: subprocess.run(command, check=True, capture_output=True)):.1f} s"

@@ -3,8 +3,9 @@
 import contextlib
 import json
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
@@ -69,6 +70,24 @@ class Folder:
             else:
                 with self._files.open_output_stream(f"{self._root}/{path}", compression=None) as file:
                     file.write(data)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Callable[[str, bytes], None]]:
+        """Yield a `write` for many files. Uploads overlap, and all have ended when the block does."""
+        if self.local:
+            yield self.write
+            return
+        uploads: deque[Future[None]] = deque()
+
+        def write(path: str, data: bytes) -> None:
+            uploads.append(pool.submit(self.write, path, data))
+            while uploads and (uploads[0].done() or len(uploads) > 2 * _BUCKET_THREADS):
+                uploads.popleft().result()
+
+        with ThreadPoolExecutor(_BUCKET_THREADS) as pool:
+            yield write
+        for upload in uploads:
+            upload.result()
 
     def delete(self, path: str) -> None:
         with self._reporting("remove", path):

@@ -16,7 +16,7 @@ _MARKS = (
 
 
 class Text(NamedTuple):
-    """Text whose lines end in a line feed. `guessed` says that it was taken for Windows-1252."""
+    """Text whose lines end in a line feed. `guessed` says that it had no mark and was not clean UTF-8."""
 
     content: str
     guessed: bool
@@ -37,7 +37,10 @@ def decode(data: bytes, where: object, encoding: str | None = None) -> Text:
         if encoding or marked:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{where}, line {line}: not valid {encoding or marked}") from None
-        content, guessed = data.decode("cp1252", errors="replace"), True
+        # A stray byte in UTF-8 must not garble every accent in the file.
+        content, guessed = data.decode("utf-8", errors="replace"), True
+        if not re.search(r"[^\x00-\x7f\ufffd]", content):
+            content = data.decode("cp1252", errors="replace")
     # Old DOS programs end a file with Ctrl-Z, and some exports pad it with zeros.
     content = content.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in content:

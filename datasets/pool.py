@@ -4,11 +4,11 @@ import hashlib
 import os
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, Flags, Floats, Ints
+from ..common.arrays import Array, Floats, Ints
+from ..common.checks import check_graph, check_prior, refuse_any
 from ..common.errors import InputError, unknown, within
 from .arrayfile import read_arrays, write_arrays
 
@@ -16,7 +16,6 @@ MOLECULE_PRIOR, MOLECULE_NEIGHBORS = (0.001, 1.0), 100
 FEATURE_PRIOR, FEATURE_NEIGHBORS = (0.05, 1.0), 50
 
 _REQUIRED = "neighbors", "weights", "high", "prior"
-_MAX_MAGNITUDE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,25 +78,18 @@ def _checked(arrays: dict[str, Array]) -> Pool:
         raise InputError(f"array {missing[0]!r} is missing. A pool needs {', '.join(_REQUIRED)}")
 
     neighbors, weights, prior = arrays["neighbors"], arrays["weights"], arrays["prior"].ravel()
-    if neighbors.ndim != 2 or 0 in neighbors.shape:
-        raise InputError(f"'neighbors' must be n × K, not of shape {neighbors.shape}")
+    check_graph(neighbors, weights)
+    check_prior(prior)
     size = len(neighbors)
-    for name, shape in (("weights", neighbors.shape), ("high", (size,)), ("low", (size,)), ("ids", (size,))):
-        if name in arrays and arrays[name].shape != shape:
-            raise InputError(f"{name!r} has shape {arrays[name].shape}, but 'neighbors' needs {shape}")
-    if prior.shape != (2,) or not ((prior > 1 / _MAX_MAGNITUDE) & (prior < _MAX_MAGNITUDE)).all():
-        raise InputError(f"'prior' must be two positive numbers (a, b), not {prior.tolist()[:5]}")
-
-    _check_neighbors(neighbors)
-    weights = weights.astype(np.float64, copy=False)
-    sound = (weights >= 0) & (weights < _MAX_MAGNITUDE)
-    _refuse("weights", weights, ~sound, "a weight must be finite and at least 0")
+    for name in "high", "low", "ids":
+        if name in arrays and arrays[name].shape != (size,):
+            raise InputError(f"{name!r} has shape {arrays[name].shape}, but 'neighbors' needs {(size,)}")
     labels = {name: arrays[name] for name in ("high", "low") if name in arrays}
     for name, values in labels.items():
-        _refuse(name, values, (values != 0) & (values != 1), "a label must be 0 or 1")
+        refuse_any(name, values, (values != 0) & (values != 1), "a label must be 0 or 1")
     pool = Pool(
         neighbors.astype(np.int32, copy=False),
-        weights,
+        weights.astype(np.float64, copy=False),
         labels["high"].astype(np.int8),
         (float(prior[0]), float(prior[1])),
         labels["low"].astype(np.int8) if "low" in labels else None,
@@ -107,23 +99,3 @@ def _checked(arrays: dict[str, Array]) -> Pool:
         needed = "'high'" if pool.low is None else "both 'high' and 'low'"
         raise InputError(f"there is no point to start from: none is positive in {needed}")
     return pool
-
-
-def _check_neighbors(neighbors: Array) -> None:
-    size = len(neighbors)
-    if neighbors.dtype.kind == "f":
-        _refuse("neighbors", neighbors, neighbors != np.floor(neighbors), "an index must be whole")
-    outside = (neighbors < 0) | (neighbors >= size)
-    _refuse("neighbors", neighbors, outside, f"it is out of range, as indices run from 0 to {size - 1}")
-    loops = neighbors == np.arange(size)[:, None]
-    _refuse("neighbors", neighbors, loops, "that is a self loop, and a point may not list itself")
-    ordered = np.sort(neighbors, axis=1)
-    if (repeats := ordered[:, 1:] == ordered[:, :-1]).any():
-        row, column = np.argwhere(repeats)[0]
-        raise InputError(f"'neighbors' row {row} lists point {ordered[row, column]} twice")
-
-
-def _refuse(name: str, values: Array, wrong: Flags, reason: str) -> None:
-    if wrong.any():
-        place: Any = np.unravel_index(np.argmax(wrong), wrong.shape)
-        raise InputError(f"{name}[{', '.join(map(str, place))}] is {values[place]}: {reason}")

@@ -17,6 +17,7 @@ from ..common.progress import listening
 
 FAILED, BAD_INPUT = 1, 2
 _SECONDS_BETWEEN_LOG_LINES = 30
+_SECONDS_TO_STOP = 15
 
 
 def say(text: str = "", *, error: bool = False) -> None:
@@ -85,12 +86,14 @@ def command() -> Iterator[None]:
     received: list[int] = []
 
     def interrupt(number: int, _frame: FrameType | None) -> None:
-        # Only once, so that an impatient second Ctrl-C does not cut the clean-up short.
+        # A second Ctrl-C must not cut the clean-up short. The alarm repeats the first one, in case
+        # it struck a callback in which Python ignores exceptions.
         received.append(number)
-        if len(received) == 1:
+        if len(received) == 1 or number == signal.SIGALRM:
+            signal.alarm(_SECONDS_TO_STOP)
             raise KeyboardInterrupt
 
-    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {n: signal.signal(n, interrupt) for n in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)}
     log, warnings = logging.getLogger("mfas"), _Warnings()
     log.addHandler(warnings)
     try:
@@ -103,6 +106,7 @@ def command() -> Iterator[None]:
         say("Stopped. Finished work is kept, and the same command goes on from there.", error=True)
         raise typer.Exit(128 + (received or [signal.SIGTERM])[0]) from None
     finally:
+        signal.alarm(0)
         log.removeHandler(warnings)
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import os
+import re
 import signal
+import socket
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
@@ -24,6 +26,8 @@ from .events import Built, Event
 from .loopback import environment, loopback_settings
 from .plan import Batch, PoolName
 from .worker import Arena, Failure, Job, attempt, describe, prepare
+
+_CONNECT_SECONDS = 10
 
 # What can go wrong through no fault of the task itself.
 _LOSSES = (
@@ -68,8 +72,11 @@ def _connected(workers: int | None, address: str | None) -> Iterator[None]:
         stack.callback(ray.shutdown)
         with environment(settings), _keeping_sigterm_handler():
             try:
+                if address and (match := re.fullmatch(r"\[?(.+?)\]?:(\d+)", address)):
+                    # Ray itself would keep trying for many minutes.
+                    socket.create_connection((match[1], int(match[2])), _CONNECT_SECONDS).close()
                 ray.init(**options)
-            except (OSError, RuntimeError, ValueError) as error:
+            except (OSError, RuntimeError, ValueError, OverflowError) as error:
                 action = f"join Ray at {address}" if address else "start a local Ray (--serial needs none)"
                 raise MfasError(f"cannot {action}: {error}") from error
         yield

@@ -107,7 +107,8 @@ def _compute(
     # The bar runs on estimated cost, since long replicates go first and a count would mislead.
     spent, cost = 0.0, sum(map(plan.seconds, plan.missing))
     task = f"Running {len(plan.missing):,} replicates"
-    with contextlib.closing(execute(plan.batches, workers, address, serial)) as events:
+    events = execute(plan.batches, workers, address, serial)
+    with folder.writing() as write, contextlib.closing(events):
         for event in events:
             if isinstance(event, Built):
                 if checksums.setdefault(event.name, event.checksum) != event.checksum:
@@ -119,7 +120,7 @@ def _compute(
                 path = path_of(event.replicate)
                 if not (metadata := checked_metadata(event.parquet, path)):
                     raise MfasError(f"the rows of {event.replicate} were damaged on their way here")
-                folder.write(path, event.parquet)
+                write(path, event.parquet)
                 result.targets_found[event.replicate] = metadata["targets_found"]
                 result.computed += 1
             else:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Floats, Ints, read_only
+from ..common.checks import check_graph
 from ..common.jit import kernel
 
 WEIGHT_LEVELS = 255
@@ -50,6 +51,7 @@ class Graph(NamedTuple):
 
 def index_graph(neighbors: Ints, weights: Floats) -> Graph:
     """Index n × K neighbour lists, with no self loop, repeated neighbour or negative weight."""
+    check_graph(np.asarray(neighbors), np.asarray(weights))
     neighbors = np.ascontiguousarray(neighbors, np.int32)
     weights = np.ascontiguousarray(weights, np.float64)
     if (weights[:, 1:] > weights[:, :-1]).any():

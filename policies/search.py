@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.checks import check_prior
 from ..common.errors import InputError, PolicyError, unknown
 from .graph import Graph
 from .model import Model, fidelity_name
@@ -66,6 +67,7 @@ class Search:
         fidelities = [fidelity_name(fidelity) for fidelity in range(1 + len(speeds))]
         uses_low = getattr(self._policy, "uses_low", True)
         plan = Schedule(budget, speeds if uses_low else (), schedule)
+        check_prior(prior)
         self.model = Model(graph, prior, len(plan.speeds))
         for fidelity, labels in (known or {}).items():
             if fidelity not in fidelities:

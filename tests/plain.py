@@ -60,13 +60,12 @@ class Plain:
             if q == before or len(q) == 1:
                 return replace(self, q=tuple(q))
 
-    def value(self, high_left, low_left):
+    def roles(self, high_left, low_left):
+        """The batch's pH, and each explorer's (pL, p⁺)."""
         top, bottom = self.fraction()
         p = top / bottom
         ranked = [i for i in np.argsort(-p, kind="stable") if self.labels[0, i] < 0]
         batch, outside = p[ranked[:high_left]], sorted(ranked[high_left:])
-        if high_left == 0:
-            return 0.0
         explorers = {}
         for low, count in enumerate(low_left, 1):
             share = round(100 * self.q[low - 1])
@@ -75,14 +74,19 @@ class Plain:
             free = [i for i in outside if self.labels[low, i] < 0 and i not in explorers]
             for i in sorted((i for i in free if worth[i] > 0), key=lambda i: -worth[i])[:count]:
                 explorers[i] = p_low[i], p_plus[i]
-        value = 0.0
-        for outcome in itertools.product([False, True], repeat=len(explorers)):
-            chance, options = 1.0, list(batch)
-            for positive, (p_low, p_plus) in zip(outcome, explorers.values(), strict=True):
-                chance *= p_low if positive else 1 - p_low
-                options += [p_plus] * positive
-            value += chance * sum(sorted(options)[-high_left:])
-        return value
+        return batch, list(explorers.values())
+
+    def value(self, high_left, low_left):
+        if high_left == 0:
+            return 0.0
+        batch, explorers = self.roles(high_left, low_left)
+        # A row for every outcome so far. Each explorer doubles them.
+        chances, batches = np.ones(1), batch[None]
+        for p_low, p_plus in explorers:
+            joined = np.sort(np.column_stack([batches, np.full(len(batches), p_plus)]))[:, 1:]
+            chances = np.concatenate([chances * (1 - p_low), chances * p_low])
+            batches = np.concatenate([batches, joined])
+        return chances @ batches.sum(axis=1)
 
     def outcomes(self, pending):
         """(label, chance, model) for each label of the pending point."""

@@ -67,6 +67,7 @@ def sdf():
 
 FORMS = {
     **{name: CLEAN.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]},
+    "stray byte": b"# \xb5M\n" + CLEAN.encode(),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "blank rows": CLEAN.replace("\n", "\n\n,,\n"),
@@ -199,6 +200,7 @@ def test_alloys(imported, element_table):
         ("name,smiles,Ki,ki \na,CCO,1,2\n", {"label": "KI"}, "columns 3 and 4"),
         ("name,smiles,Ki,Ki units\na,CCO,1,nM\nb,CCN,90,uM\n", {}, "mixes units: nM, uM"),
         ("name,x,Ki\na,1.5,1\nb,high,90\n", {}, "row 3: 'high' in column 'x'"),
+        ("name,x,Ki\na,1.5,1\nb,2,90\nTotal,3.5,91\n", {}, "row 4 is a 'Total' row"),
         (HEADER, {}, "no rows"),
         ("", {}, "no rows"),
         (pickle.dumps(FRAME, 4), {}, "a pickle"),

@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import signal
+import socket
 import subprocess
 import sys
 
@@ -65,6 +66,14 @@ def test_a_replicate_that_kills_its_worker_fails_alone(tmp_path):
     assert "its worker was lost 4 times" in output
     assert len(log.read_text()) == 4
     assert set(rows(tmp_path / "out")["policy"]) == {"ug"}
+
+
+def test_an_address_where_nothing_listens(tmp_path):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{reserved.getsockname()[1]}"
+        output = finish(start_mfas("run", write_sweep(tmp_path), "--out", tmp_path, "--address", address), 1)
+    assert f"cannot join Ray at {address}" in output
 
 
 def test_cores_follow_affinity_and_slurm(monkeypatch):

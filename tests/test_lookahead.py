@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 import pytest
-from plain import winner
-from states import random_state
+from plain import Plain, winner
+from states import make_decision, random_graph, random_state
 
 from mfas.policies import make_policy
 from mfas.policies.capped import _sample_except, shared_bounds
@@ -122,6 +122,23 @@ def test_cap_and_counters_follow_the_method(seed, policy):
     assert choice[2:] == (len(scored), total, partial)
     sampled = make_policy(policy, u=u, s=2).choose(decision)
     assert len(candidates) - sum(sampled[2:]) == max(skipped - 2, 0)
+
+
+def test_twenty_explorers():
+    """Against all 2^20 outcomes, which the kernels never list."""
+    rng = np.random.default_rng(1)
+    neighbors = random_graph(rng, 60)[0]
+    weights = rng.random(neighbors.shape) / 4
+    labels = np.array([np.where(rng.random(60) < 0.25, rng.random(60) < 0.5, -1) for _ in "HL"])
+    where = {"fidelity": 0, "pending": None, "high_left": 3, "low_left": (20,)}
+    decision = make_decision(neighbors, weights, (0.3, 1), labels, **where)
+    decision.model.set_q([1])
+    plain = Plain.of(neighbors, weights, (0.3, 1), labels, (1,))
+    choice = make_policy("mf-ens").choose(decision)
+    after = [plain.given(0, choice.point, label) for label in (0, 1)]
+    assert len(after[0].roles(3, (20,))[1]) == 20
+    p = plain.p()[choice.point]
+    assert choice.score == pytest.approx(p + np.dot([1 - p, p], [model.value(3, (20,)) for model in after]))
 
 
 def test_the_sample_is_uniform_over_the_unbarred():

@@ -92,6 +92,11 @@ def test_ask_and_tell_guard_their_order():
         search.ask()
 
 
+def test_a_bad_graph_never_reaches_a_kernel():
+    with pytest.raises(InputError, match="out of range"):
+        index_graph([[1], [2]], [[1.0], [1.0]])
+
+
 def tiny(seed, size, lows):
     rng = np.random.default_rng(seed)
     neighbors, weights = random_graph(rng, size)

@@ -103,7 +103,7 @@ def _refusal(report: FileReport, cause: str) -> InputError:
 def _pool(records: Records, neighbors: int | None) -> Pool:
     report, high = records.report, records.labels[:, 0]
     if report.kept < 2:
-        raise _refusal(report, f"a search needs many distinct {records.kind}, and {report.kept} is left")
+        raise _refusal(report, f"a search needs many distinct points, and {report.kept} is left")
     if report.positives in (0, report.kept):
         missing = "negative" if report.positives else "positive"
         raise _refusal(

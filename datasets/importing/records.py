@@ -75,7 +75,9 @@ def read_records(file: File, layout: Layout, neighbors: int) -> Records:
     check_graph_size(len(table.rows), min(neighbors, len(table.rows)), file.name)
     report = FileReport(file.name, len(table.rows))
     if table.guessed_encoding:
-        report.notes.append("The file is not UTF-8, and was read as Windows-1252 (see --encoding).")
+        report.notes.append(
+            "The file is not clean UTF-8. If its code page is not Windows-1252, give --encoding."
+        )
     with within(file.name):
         rules = [rule for rule in (layout.high, layout.low) if rule]
         labels = [rule.read(table, layout.decimal, report.notes) for rule in rules]

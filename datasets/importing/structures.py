@@ -19,6 +19,7 @@ Kind = Literal["molecules", "alloys", "features"]
 
 _SAMPLE = 200
 _NAMES: dict[Kind, str] = {"molecules": "smiles|^smi$|^structure$", "alloys": "formula|composition|^alloys?$"}
+_SUMMARIES = {"total", "grandtotal", "sum", "mean", "average"}
 _ROW_NAME = re.compile(
     r"|(?i:id|idx|index|row|no\.?|unnamed: ?\d+|__index_level_\d__|.*[\W_]id)|.*[a-z]I[dD]"
 )
@@ -95,6 +96,11 @@ def read_features(
     table: Table, given: Sequence[str], taken: set[int], decimal: str | None, notes: list[str]
 ) -> Items:
     columns = [table.find(name) for name in given] or _feature_columns(table, taken, notes)
+    last = table.rows[-1]
+    if summary := [cell for cell in last.cells if plain(cell).rstrip(":") in _SUMMARIES]:
+        raise InputError(
+            f"row {last.number} is a {summary[0]!r} row, which would pass for a point. Remove it."
+        )
     mark = decimal_mark(table, columns, decimal)
     features = np.full((len(table.rows), len(columns)), np.nan)
     for position, (number, cells) in enumerate(table.rows):

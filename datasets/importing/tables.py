@@ -51,7 +51,7 @@ class Table:
         for row in self.rows if self.guessed_encoding else ():
             if looks_misdecoded(row.cells[column]):
                 raise InputError(
-                    f"row {row.number}: the file is not UTF-8, and read as Windows-1252 it has "
+                    f"row {row.number}: the file is not clean UTF-8, and a cell reads "
                     f"{row.cells[column]!r}. Name its code page with --encoding."
                 )
         return self.cells(column)
