@@ -44,8 +44,8 @@ def write_report(out: Location, *, policy: str | None = None) -> str:
     for done, drawing in enumerate(figures, 1):
         drawn = drawing.files()
         files |= {f"{drawing.name}.{suffix}": data for suffix, data in drawn.items()}
-        # The width is in the PNG's header. Half of its pixels shows the text at reading size.
-        width = int.from_bytes(drawn["png"][16:20]) // 2
+        # The width is in the PNG's header. Two fifths of it shows the text at reading size.
+        width = int.from_bytes(drawn["png"][16:20]) * 2 // 5
         sections[drawing.section].append((drawing, base64.b64encode(drawn["png"]).decode(), width))
         advance("Drawing figures", done, len(figures))
 

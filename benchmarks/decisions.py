@@ -7,10 +7,8 @@ import sys
 
 import numpy as np
 from baseline import Scorer, myopic_choice
-from shared import TARGETS, pass_timer, seconds, steps
+from shared import arenas, pass_timer, seconds, steps
 
-from mfas.datasets import open_dataset
-from mfas.harness.worker import prepare
 from mfas.policies import Decision, make_policy
 
 # The most passes that a mean decision should take.
@@ -37,8 +35,7 @@ def baseline_seconds(decision: Decision, policy: str) -> float:
 
 def main(policies: list[str]) -> None:
     print("target  policy        found  pass ms  mean ms  mean passes  worst passes  goal  baseline / ours")
-    for kind, target in TARGETS.items():
-        arena = prepare(open_dataset("chembl-ecfp4"), target)
+    for kind, target, arena in arenas():
         time_pass = pass_timer(arena)
         for policy in policies:
             passes, baseline = [], {}

@@ -7,10 +7,8 @@ import sys
 
 import numpy as np
 from baseline import Scorer
-from shared import TARGETS, steps
+from shared import arenas, steps
 
-from mfas.datasets import open_dataset
-from mfas.harness.worker import prepare
 from mfas.policies.lookahead import Ens, HEnsExact, MfEnsExact
 from mfas.policies.protocol import best_position
 
@@ -20,8 +18,7 @@ POLICIES = {"ens": (Ens, 60), "h-ens-exact": (HEnsExact, 199), "mf-ens-exact": (
 def main() -> None:
     states = mismatches = 0
     largest_gap, rng = 0.0, np.random.default_rng(0)
-    for target in TARGETS.values():
-        arena = prepare(open_dataset("chembl-ecfp4"), target)
+    for _, target, arena in arenas():
         for name, (policy, stride) in POLICIES.items():
             for step, search in enumerate(steps(arena, target, name)):
                 if step % stride or search.done or not (decision := search.decision()).high_left:

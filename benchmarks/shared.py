@@ -8,12 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from mfas.common.results import Replicate
+from mfas.datasets import open_dataset
 from mfas.harness.plugins import resolve_policy
-from mfas.harness.worker import Arena, start_search, warm_up
+from mfas.harness.worker import Arena, prepare, start_search, warm_up
 from mfas.policies import Search
 
-# 1,200 actives; 229 of which many stay hidden; and 280, nearly all found before the budget ends.
-TARGETS = {"easy": "CHEMBL204_Ki", "hard": "CHEMBL4203_Ki", "dry": "CHEMBL262_Ki"}
+# Searches find about 300, 140 and 30 targets. The last pool is a screen, and its L labels are measured.
+TARGETS = {
+    "easy": ("chembl-ecfp4", "CHEMBL204_Ki"),
+    "hard": ("chembl-ecfp4", "CHEMBL4203_Ki"),
+    "dry": ("pubchem-screens", "ion_channel2"),
+}
+
+
+def arenas() -> Iterator[tuple[str, str, Arena]]:
+    for kind, (dataset, target) in TARGETS.items():
+        yield kind, target, prepare(open_dataset(dataset), target)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -31,10 +41,10 @@ def pass_timer(arena: Arena) -> Callable[[], float]:
     return lambda: min(seconds(lambda: matrix @ vector) for _ in range(3))
 
 
-def steps(arena: Arena, target: str, policy: str, *, budget: int = 300, k: float = 5) -> Iterator[Search]:
-    """The search of seed 0 at θ = 0.3, before each of its decisions and once more at its end."""
+def steps(arena: Arena, target: str, policy: str) -> Iterator[Search]:
+    """The search of seed 0 at t = 300, k = 5 and θ = 0.3, before each of its decisions and once more at its end."""
     warm_up(policy)
-    replicate = Replicate("chembl-ecfp4", target, 0.3, k, policy, 0, budget)
+    replicate = Replicate("chembl-ecfp4", target, 0.3, 5, policy, 0, 300)
     search, labels, _ = start_search(arena, replicate, resolve_policy(policy, None, {}, Path()))
     while not search.done:
         yield search

@@ -101,9 +101,8 @@ def tiny_replicates(folder: Path) -> None:
     overhead = (whole - sweep_status(folder / "tiny").cpu_seconds / 2) / 10_000
     print(f"10,000 tiny: {1e3 * overhead:.1f} ms overhead each; driver MB: {memory}")
     command = [MFAS, "run", sweep, "--out", folder / "tiny"]
-    print(
-        f"their no-op resume: {seconds(lambda: subprocess.run(command, check=True, capture_output=True)):.1f} s"
-    )
+    resume = seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+    print(f"their no-op resume: {resume:.1f} s")
 
 
 if __name__ == "__main__":

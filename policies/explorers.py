@@ -38,7 +38,7 @@ class Cut(NamedTuple):
 
 @inlined
 def _lead_unmoved(state: State, scenario: Scenario, scratch: Scratch, cut: Cut, low: int, taken: int) -> int:
-    """Walk down the ranking from the cut for the points of highest worth v = pL·(p⁺ − p*).
+    """Walk down the prospects from the cut for the points of highest worth v = pL·(p⁺ − p*).
 
     Further down, v is at most the top pL times the top p⁺ − p*, and at most the top v under the old
     p* plus the top pL times p*'s fall. The walk ends when either is below the last leader's v.
@@ -50,7 +50,8 @@ def _lead_unmoved(state: State, scenario: Scenario, scratch: Scratch, cut: Cut, 
         rank -= 1
     size, needed = 0, 1e-300
     while rank < len(prospects):
-        entry, point = prospects[rank], scenario.points[rank]
+        entry = prospects[rank]
+        point = entry.point
         ceiling = min(entry.top_p_low * (entry.top_p_plus - cut.p), entry.top_worth + entry.top_p_low * fall)
         if ceiling * (1 + 1e-12) < needed:
             break
@@ -60,7 +61,7 @@ def _lead_unmoved(state: State, scenario: Scenario, scratch: Scratch, cut: Cut, 
             continue
         if not (
             state.marks[point] & MOVED
-            or reaches(scenario.p[rank], point, cut.p, cut.point)
+            or reaches(entry.p, point, cut.p, cut.point)
             or _is_explorer(scratch.explorers, taken, point)
         ):
             size = offer(leaders, size, places, worth, point)
@@ -89,9 +90,9 @@ def _lead_moved(
         positive = moved.positive[j] + scenario.label * moved.pending_weight[j]
         total = moved.total[j] + moved.pending_weight[j]
         rise = p_high(state, positive + branch.label * step + share, total + step + share) - cut.p
-        # A ceiling on pL that needs nothing more from memory: it is low unless the point is warm.
-        added = branch.label * moved.weight[j] * (low == state.fidelity)
-        ceiling = 1.0 if moved.positive[j] > 0 else p_low(state, added, added)
+        # A ceiling on pL that needs nothing more from memory: as if all positive evidence were its.
+        most = moved.positive[j] / share + branch.label * moved.weight[j] * (low == state.fidelity)
+        ceiling = p_low(state, most, most) * (1 + 1e-12)
         moved.rise[j], moved.worth[j] = rise, ceiling * rise * (moved.after[j] <= cut.p)
     needed = leaders.keys[size - 1] if size == places else 1e-300
     for j in range(branch.moved):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array, Flags, Floats, Ints
 from ..common.jit import inlined, kernel
-from .model import HIGH, POSITIVE, SCALE, TOTAL, UNKNOWN
+from .model import POSITIVE, SCALE, TOTAL, UNKNOWN
 
 # Bits of `State.marks`. A byte for each point stays in the processor's cache where the counts do
 # not, and it spares most reads of them.
@@ -38,12 +38,15 @@ class State(NamedTuple):
     pending_weight: Floats  # what the pending label adds to each point's pooled total
 
 
-# One entry for each point of a scenario's ranking and each low fidelity.
+# A scenario has a list of these for each low fidelity: the batch in its order, then the other points
+# by descending worth.
 PROSPECT = np.dtype(
     [
+        ("point", np.int64),
+        ("p", np.float64),
         ("p_low", np.float64),  # 0 where the point cannot explore on this fidelity
         ("p_plus", np.float64),
-        # The maxima over this entry and all later ones, which end a walk down the ranking early.
+        # The maxima over this entry and all later ones, which end a walk down the list early.
         ("top_p_low", np.float64),
         ("top_p_plus", np.float64),
         ("top_worth", np.float64),
@@ -123,8 +126,10 @@ def build_scenario(state: State, points: Ints, label: int, chance: float) -> Sce
     width = len(points) if state.explorer_count else 0
     prospects = np.empty((len(state.shares) - 1, width), PROSPECT)
     scenario = Scenario(chance, label, points, p, prospects, float(p[: state.high_left].sum()))
-    if state.explorer_count:
-        _fill_prospects(state, scenario)
+    for low in np.flatnonzero(state.explorers).tolist():
+        chances, p_plus, worth = np.empty((3, len(points)))
+        _fill_worth(state, scenario, low, chances, p_plus, worth)
+        _fill_prospects(state, scenario, descending(worth), chances, p_plus, prospects[low - 1])
     return scenario
 
 
@@ -136,24 +141,35 @@ def _fill_probabilities(state: State, pending_label: int, points: Ints, p: Float
 
 
 @kernel
-def _fill_prospects(state: State, scenario: Scenario) -> None:
+def _fill_worth(
+    state: State, scenario: Scenario, low: int, chances: Floats, p_plus: Floats, worth: Floats
+) -> None:
+    """pL, p⁺ and the worth by rank. Batch members get a worth that sorts them first."""
+    cut, share = scenario.p[state.high_left - 1], state.shares[low]
+    for rank, point in enumerate(scenario.points):
+        positive, total = evidence(state, scenario.label, point)
+        p_plus[rank] = p_high(state, positive + share, total + share)
+        positive, total = sums(state, state.counts[low], point)
+        chances[rank] = p_low(state, positive, total) * (state.labels[low, point] == UNKNOWN)
+        worth[rank] = 2.0 if rank < state.high_left else chances[rank] * (p_plus[rank] - cut)
+
+
+@kernel
+def _fill_prospects(
+    state: State, scenario: Scenario, order: Ints, chances: Floats, p_plus: Floats, prospects: Array
+) -> None:
     cut = scenario.p[state.high_left - 1]
-    for low in range(HIGH + 1, len(state.shares)):
-        prospects, share = scenario.prospects[low - 1], state.shares[low]
-        top_p_low = top_p_plus = 0.0
-        top_worth = -1.0
-        for rank in range(len(prospects) - 1, -1, -1):
-            point, entry = scenario.points[rank], prospects[rank]
-            positive, total = evidence(state, scenario.label, point)
-            entry.p_low, entry.p_plus = 0.0, p_high(state, positive + share, total + share)
-            if state.labels[low, point] == UNKNOWN:
-                low_positive, low_total = sums(state, state.counts[low], point)
-                entry.p_low = p_low(state, low_positive, low_total)
-                top_p_low, top_p_plus = max(top_p_low, entry.p_low), max(top_p_plus, entry.p_plus)
-                top_worth = max(top_worth, entry.p_low * (entry.p_plus - cut))
-            entry.top_p_low, entry.top_p_plus, entry.top_worth = top_p_low, top_p_plus, top_worth
-            entry.next_unlike = rank + 1
-            if rank + 1 < len(prospects) and scenario.p[rank] == scenario.p[rank + 1]:
-                after = prospects[rank + 1]
-                if entry.p_low == after.p_low and entry.p_plus == after.p_plus:
-                    entry.next_unlike = after.next_unlike
+    top_p_low, top_p_plus, top_worth = 0.0, 0.0, -1.0
+    for slot in range(len(order) - 1, -1, -1):
+        rank, entry = order[slot], prospects[slot]
+        entry.point, entry.p = scenario.points[rank], scenario.p[rank]
+        entry.p_low, entry.p_plus = chances[rank], p_plus[rank]
+        if entry.p_low:
+            top_p_low, top_p_plus = max(top_p_low, entry.p_low), max(top_p_plus, entry.p_plus)
+            top_worth = max(top_worth, entry.p_low * (entry.p_plus - cut))
+        entry.top_p_low, entry.top_p_plus, entry.top_worth = top_p_low, top_p_plus, top_worth
+        entry.next_unlike = slot + 1
+        if slot + 1 < len(order):
+            after = prospects[slot + 1]
+            if entry.p == after.p and entry.p_low == after.p_low and entry.p_plus == after.p_plus:
+                entry.next_unlike = after.next_unlike

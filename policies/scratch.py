@@ -41,6 +41,7 @@ class Scratch(NamedTuple):
     moved: Moved
     promoted: Shortlist
     weakest: Shortlist  # keys and points are negated, so that the weakest comes first
+    arrivals: Shortlist  # moved points on their way into `weakest`
     leaders: Shortlist
     explorers: Shortlist  # keyed by p⁺
     explorer_chance: Floats
@@ -57,7 +58,8 @@ def make_scratch(graph: Graph, fidelities: int, most_explorers: int) -> Scratch:
     return Scratch(
         Moved._make([np.empty(most, np.int64), *np.empty((8, most)), np.zeros(graph.size)]),
         shortlist(most),
-        shortlist(most + most_explorers + 1),
+        shortlist(2 * most + most_explorers + 1),
+        shortlist(most),
         shortlist(most_explorers),
         shortlist(most_explorers),
         np.empty(most_explorers),
@@ -86,6 +88,19 @@ def offer(shortlist: Shortlist, size: int, capacity: int, key: float, point: int
         slot -= 1
     keys[slot], points[slot] = key, point
     return size + 1
+
+
+@inlined
+def merge(into: Shortlist, size: int, others: Shortlist, count: int) -> None:
+    """Add `count` points to a list that has room for them."""
+    i, j = size - 1, count - 1
+    while j >= 0:
+        if i >= 0 and reaches(others.keys[j], others.points[j], into.keys[i], into.points[i]):
+            into.keys[i + j + 1], into.points[i + j + 1] = into.keys[i], into.points[i]
+            i -= 1
+        else:
+            into.keys[i + j + 1], into.points[i + j + 1] = others.keys[j], others.points[j]
+            j -= 1
 
 
 @inlined

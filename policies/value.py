@@ -8,7 +8,7 @@ from ..common.jit import inlined
 from .explorers import Cut, exploration_gain, pick_explorers
 from .model import HIGH
 from .scenario import MOVED, Scenario, State, evidence, p_high
-from .scratch import NOBODY, Branch, Moved, Scratch, offer, reaches
+from .scratch import NOBODY, Branch, Moved, Scratch, merge, offer, reaches
 
 
 @inlined
@@ -78,11 +78,14 @@ def _find_weakest(
         size += state.marks[scenario.points[rank]] & MOVED == 0
         rank -= 1
     edge_p, edge_point = scenario.p[state.high_left - 1], scenario.points[state.high_left - 1]
-    # Lightest first: untouched points then arrive in order, and each is placed at once.
+    limit = -weakest.keys[size - 1] if size == places else 1.0
+    arrivals = 0
+    # Lightest first: untouched points then come in order, and each is placed at once.
     for j in range(count - 1, -1, -1):
         p, point = moved.after[j], moved.points[j]
-        if (size < places or -p >= weakest.keys[size - 1]) & reaches(p, point, edge_p, edge_point):
-            size = offer(weakest, size, places, -p, -point)
+        if (p <= limit) & reaches(p, point, edge_p, edge_point):
+            arrivals = offer(scratch.arrivals, arrivals, places, -p, -point)
+    merge(weakest, size, scratch.arrivals, arrivals)
 
 
 @inlined
