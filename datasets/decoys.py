@@ -43,12 +43,12 @@ def merge_actives(decoys: Decoys, actives: Molecules) -> Pool:
     bits = _stacked(decoys.bits, actives.bits)[source]
     added, count = np.flatnonzero(source >= len(decoys.keys)), decoys.neighbors.shape[1]
 
-    old = Nearest(at_decoy.astype(np.int32)[decoys.neighbors], decoys.weights.copy())
-    offer_tanimoto(old, bits, at_decoy, added, "Adding a target's actives")
-    new = tanimoto_neighbors(bits, count, rows=added, task="Adding a target's actives")
-    neighbors, weights = Nearest.empty(len(keys), count)
-    for rows, lists in (at_decoy, old), (added, new):
-        neighbors[rows], weights[rows] = lists
+    lists = Nearest.empty(len(keys), count)
+    lists.neighbors[at_decoy] = at_decoy.astype(np.int32)[decoys.neighbors]
+    lists.closeness[at_decoy] = decoys.weights
+    task = "Adding a target's actives"
+    offer_tanimoto(lists, bits, np.arange(len(keys)), added, task)
+    lists.neighbors[added], lists.closeness[added] = tanimoto_neighbors(bits, count, rows=added, task=task)
 
     high = np.zeros(len(keys), np.int8)
     high[at_active] = 1
@@ -57,7 +57,7 @@ def merge_actives(decoys: Decoys, actives: Molecules) -> Pool:
         decoy_ids = np.full(len(decoys.keys), "") if decoys.ids is None else decoys.ids
         ids = np.empty(len(keys), np.result_type(decoy_ids, actives.ids))
         ids[at_decoy], ids[at_active] = decoy_ids, actives.ids
-    return Pool(neighbors, weights, high, MOLECULE_PRIOR, ids=ids)
+    return Pool(*lists, high, MOLECULE_PRIOR, ids=ids)
 
 
 def _stacked(top: Bits, bottom: Bits) -> Bits:

@@ -3,12 +3,14 @@
 Lists run from the closest point, ties go to the lower index, and no point lists itself.
 """
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..common.arrays import Array, Floats, Ints
 from ..common.jit import inlined, kernel, popcount, unsigned
@@ -61,10 +63,10 @@ def offer_tanimoto(nearest: Nearest, bits: Bits, rows: Ints, others: Ints, task:
 
 def _offer_folded(nearest: Nearest, bits: Array, rows: Ints, others: Ints, task: str) -> None:
     sizes = np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
-    tiles, other_sizes = _tiled(bits[others]), sizes[others]
+    tiles, other_sizes = _tiled(bits, others), sizes[others]
 
     def work(part: slice, lists: Nearest) -> None:
-        scratch = _aligned(np.empty(_TILE, np.int64)), _aligned(np.empty(_TILE))
+        scratch = _aligned((_TILE,), np.int64), _aligned((_TILE,), np.float64)
         _tanimoto(bits, sizes, rows[part], tiles, other_sizes, others, lists, *scratch)
 
     _in_threads(work, nearest, task)
@@ -84,8 +86,8 @@ def _offer_unfolded(nearest: Nearest, bits: Any, rows: Ints, others: Ints, task:
 def euclidean_neighbors(features: Floats, count: int, *, task: str = "Neighbours") -> Ints:
     """The `count` nearest rows for each row."""
     features = np.ascontiguousarray(features, np.float64)
-    tiles, everyone = _tiled(features), np.arange(len(features))
-    nearest = Nearest.empty(len(features), count)
+    everyone = np.arange(len(features))
+    tiles, nearest = _tiled(features, everyone), Nearest.empty(len(features), count)
 
     def work(part: slice, lists: Nearest) -> None:
         _euclidean(features, everyone[part], tiles, everyone, lists, np.empty(_TILE))
@@ -94,17 +96,19 @@ def euclidean_neighbors(features: Floats, count: int, *, task: str = "Neighbours
     return nearest.neighbors
 
 
-def _aligned(array: Array) -> Array:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    space = np.empty(array.nbytes + 64, np.uint8)
-    copy = space[-space.ctypes.data % 64 :][: array.nbytes].view(array.dtype).reshape(array.shape)
-    copy[...] = array
-    return copy
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + 64, np.uint8)
+    return space[-space.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
-def _tiled(rows: Array) -> Array:
-    padded = np.pad(rows, ((0, -len(rows) % _TILE), (0, 0)))
-    return _aligned(padded.reshape(-1, _TILE, rows.shape[1]).transpose(0, 2, 1))
+def _tiled(table: Array, points: Ints) -> Array:
+    tiles = _aligned((-(-len(points) // _TILE), table.shape[1], _TILE), table.dtype)
+    for number, tile in enumerate(tiles):
+        rows = table[points[number * _TILE : (number + 1) * _TILE]]
+        tile[:, : len(rows)] = rows.T
+    return tiles
 
 
 def _in_threads(work: Callable[[slice, Nearest], None], nearest: Nearest, task: str) -> None:

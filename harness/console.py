@@ -58,6 +58,8 @@ class _Bars:
 
     def __call__(self, name: str, done: float, total: float) -> None:
         if name not in self.tasks:
+            if done >= total:
+                return
             self.bars.start()
             self.tasks[name] = self.bars.add_task(name)
         self.bars.update(self.tasks[name], completed=done, total=total)

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,10 @@ def test_a_sweep_runs_to_a_report(mfas, name):
 def test_a_script_runs(capsys, name, words):
     runpy.run_path(f"{name}.py")
     assert words in capsys.readouterr().out
+
+
+def test_the_slurm_script_parses():
+    subprocess.run(["bash", "-n", "sweep.sbatch"], check=True)
 
 
 def test_the_published_sweeps_are_valid():

@@ -94,6 +94,23 @@ assert not {{"ray", "rdkit", "mfas.analysis"}} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_a_second_process_compiles_nothing_whatever_the_setting(tmp_path):
+    changes = {"policies": ["ens", "mf-ens", "mf-ens-exact"], "seeds": 1}
+    run(tmp_path / "first", **changes)
+    changes |= {"k": 2.5, "schedule": ["parallel", "sequential"], "further_lows": [{"theta": 0.4, "k": 3}]}
+    script = f"""
+import pickle
+from numba.core import event
+from mfas.harness import execute, run_sweep, worker
+# As a pool comes out of Ray's object store.
+execute.prepare = lambda *pool: pickle.loads(pickle.dumps(worker.prepare(*pool)))
+with event.install_recorder("numba:run_pass") as passes:
+    assert run_sweep({SMALL | changes!r}, {str(tmp_path / "second")!r}, serial=True).computed == 6
+assert not passes.buffer
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_other_options_or_pools_are_never_mixed_in(tmp_path, monkeypatch):
     out, path, arrays = tmp_path / "out", tmp_path / "pool.npz", pool_arrays()
     np.savez(path, **arrays)
