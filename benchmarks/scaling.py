@@ -17,9 +17,11 @@ def measure(size: int) -> dict[str, tuple[float, float]]:
     arena = prepare(open_dataset("synthetic", size=size, neighbors=100, prevalence=0.005), "0")
     figures = {}
     for policy in POLICIES:
-        next(steps(arena, "0", policy))  # loads the kernels
+        next(steps(arena, ("synthetic", "0"), policy))  # loads the kernels
         searches = []
-        elapsed = seconds(lambda policy=policy, searches=searches: searches.extend(steps(arena, "0", policy)))
+        elapsed = seconds(
+            lambda policy=policy, searches=searches: searches.extend(steps(arena, ("synthetic", "0"), policy))
+        )
         figures[policy] = elapsed, psutil.Process().memory_info().rss / 1e6
     return figures
 

@@ -21,9 +21,9 @@ TARGETS = {
 }
 
 
-def arenas() -> Iterator[tuple[str, str, Arena]]:
+def arenas() -> Iterator[tuple[str, tuple[str, str], Arena]]:
     for kind, (dataset, target) in TARGETS.items():
-        yield kind, target, prepare(open_dataset(dataset), target)
+        yield kind, (dataset, target), prepare(open_dataset(dataset), target)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -41,10 +41,10 @@ def pass_timer(arena: Arena) -> Callable[[], float]:
     return lambda: min(seconds(lambda: matrix @ vector) for _ in range(3))
 
 
-def steps(arena: Arena, target: str, policy: str) -> Iterator[Search]:
+def steps(arena: Arena, name: tuple[str, str], policy: str) -> Iterator[Search]:
     """The search of seed 0 at t = 300, k = 5 and θ = 0.3, before each of its decisions and once more at its end."""
     warm_up(policy)
-    replicate = Replicate("chembl-ecfp4", target, 0.3, 5, policy, 0, 300)
+    replicate = Replicate(*name, 0.3 if arena.low is None else None, 5, policy, 0, 300)
     search, labels, _ = start_search(arena, replicate, resolve_policy(policy, None, {}, Path()))
     while not search.done:
         yield search

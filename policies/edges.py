@@ -50,6 +50,27 @@ def excess_after(
 
 
 @inlined
+def excesses_after(
+    state: State, edges: Edges, s: int, point: int, weights: Floats, label: int, out: Floats
+) -> None:
+    """`excess_after` for a label on each of a point's neighbours, in loops that vectorise."""
+    positive, total = evidence(state, s, point)
+    queried, cut = state.shares[state.fidelity], edges.cuts[s]
+    for j in range(len(weights)):
+        step = queried * weights[j]
+        out[j] = p_high(state, positive + label * step, total + step) - cut
+    for low in range(HIGH + 1, len(state.shares)):
+        if state.explorers[low] == 0 or state.labels[low, point] != UNKNOWN:
+            continue
+        counts, share, floor = sums(state, state.counts[low], point), state.shares[low], edges.floors[s, low]
+        for j in range(len(weights)):
+            step, added = queried * weights[j], weights[j] * (low == state.fidelity)
+            rise = p_high(state, positive + label * step + share, total + step + share) - cut
+            chance = p_low(state, counts[0] + label * added, counts[1] + added)
+            out[j] = max(out[j], chance * rise - floor if rise > 0 else -1.0)
+
+
+@inlined
 def draw_horizon(graph: Graph, state: State, scenario: Scenario, edges: Edges, horizon: Edges) -> float:
     """Mark the warm points that can reach the horizon, and return the weight that a cold one needs."""
     s, margin = scenario.label, -1e-12

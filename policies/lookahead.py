@@ -10,6 +10,7 @@ from ..common.arrays import Floats
 from .capped import capped_choice
 from .contest import Contest, Workspace, open_contest
 from .exact import exact_choice
+from .graph import Graph
 from .model import HIGH
 from .own_bounds import Ledger, make_ledger
 from .protocol import Choice, Decision, best_position
@@ -56,12 +57,12 @@ class Lookahead:
 
 
 class _Exact(Lookahead):
-    _ledger: Ledger | None = None
+    _ledger: tuple[Graph, Ledger] | None = None
 
     def _search(self, contest: Contest) -> Choice:
-        if self._ledger is None or len(self._ledger.points) != contest.graph.size:
-            self._ledger = make_ledger(contest.graph.size)
-        return exact_choice(contest, self._ledger)
+        if self._ledger is None or self._ledger[0] is not contest.graph:
+            self._ledger = contest.graph, make_ledger(contest.graph)
+        return exact_choice(contest, self._ledger[1])
 
 
 class _Capped(Lookahead):

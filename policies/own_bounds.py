@@ -19,13 +19,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel
+from ..common.jit import inlined, kernel, prefetch, unsigned
 from .contest import ROUNDING, Leaders, Outlook, may_win
-from .edges import UNTOUCHED, Edges, excess_after
+from .edges import UNTOUCHED, Edges, excess_after, excesses_after
 from .graph import WEIGHT_LEVELS, Graph
 from .model import HIGH, UNKNOWN
 from .scenario import HAS_ROLE, Scenario, State, evidence
 from .scratch import NOBODY
+
+_AHEAD = 8  # how many reads ahead of its use memory is asked for
 
 # What the warm points add to one candidate's bounds in one scenario.
 ACCOUNT = np.dtype(
@@ -55,11 +57,14 @@ class Ledger(NamedTuple):
     points: Ints
     slots: Ints  # where each point of the pool is in `points`, or NOBODY
     accounts: Array  # by slot and scenario
+    raised: Floats  # one point's excess after a positive label on each of its neighbours
+    lowered: Floats  # and after a negative one
 
 
-def make_ledger(size: int) -> Ledger:
-    accounts = np.empty((size, 2), ACCOUNT)
-    return Ledger(np.empty(size, np.int64), np.full(size, NOBODY, np.int32), accounts)
+def make_ledger(graph: Graph) -> Ledger:
+    size, width = graph.neighbors.shape
+    accounts, slots = np.empty((size, 2), ACCOUNT), np.full(size, NOBODY, np.int32)
+    return Ledger(np.empty(size, np.int64), slots, accounts, np.empty(width + 1), np.empty(width + 1))
 
 
 @inlined
@@ -89,29 +94,38 @@ def _spread(
 ) -> int:
     """Add a point's changes to the accounts of the candidates that move it, itself among them."""
     is_cold = evidence(state, s, point)[0] == 0
-    for j in range(-1, graph.neighbors.shape[1]):
-        own = j < 0
-        candidate = point if own else graph.neighbors[point, j]
-        weight = 1.0 if own else graph.weights[point, j]
-        if state.labels[state.fidelity, candidate] != UNKNOWN:
-            continue
-        leaves = own and state.fidelity == HIGH
-        raised = -1.0 if leaves else excess_after(state, tables.edges, s, point, weight, 1, own)
-        if raised < -ROUNDING and not has_role:
+    raised, lowered = ledger.raised, ledger.lowered
+    # The candidates are the point itself, and then its neighbours.
+    raised[0] = lowered[0] = -1.0
+    if state.fidelity != HIGH:
+        raised[0] = excess_after(state, tables.edges, s, point, 1.0, 1, True)
+        lowered[0] = excess_after(state, tables.edges, s, point, 1.0, 0, True)
+    neighbors, weights = graph.neighbors[point], graph.weights[point]
+    excesses_after(state, tables.edges, s, point, weights, 1, raised[1:])
+    if has_role:
+        excesses_after(state, tables.edges, s, point, weights, 0, lowered[1:])
+    labels = state.labels[state.fidelity]
+    for j in range(len(neighbors) + 1):
+        own = j == 0
+        if raised[j] < -ROUNDING and not has_role:
             if own:
                 continue
             break  # The edges only get lighter.
+        candidate = unsigned(point if own else neighbors[j - 1])
+        if j + _AHEAD < len(neighbors):
+            prefetch(ledger.accounts, 2 * max(ledger.slots[unsigned(neighbors[j + _AHEAD])], 0) + s)
+        if labels[candidate] != UNKNOWN:
+            continue
         count = _enrol(state, ledger, count, candidate)
-        account = ledger.accounts[ledger.slots[candidate], s]
+        account = ledger.accounts[unsigned(ledger.slots[candidate]), s]
         account.stirred = True
         if not is_cold:
-            account.rise += max(raised, 0.0) - excess
-            level = min(int(weight / graph.level_weight), WEIGHT_LEVELS)
-            account.overlap += max(tables.own_excess[s] if own else tables.cold_excess[s, level], 0)
+            account.rise += max(raised[j], 0.0) - excess
+            level = 0 if own else min(int(weights[j - 1] / graph.level_weight), WEIGHT_LEVELS)
+            account.overlap += max(tables.own_excess[s] if own else tables.cold_excess[s, unsigned(level)], 0)
         if has_role:
             account.shaken = True
-            lowered = -1.0 if leaves else excess_after(state, tables.edges, s, point, weight, 0, own)
-            account.fall += max(lowered, 0.0) - held
+            account.fall += max(lowered[j], 0.0) - held
     return count
 
 
@@ -156,13 +170,17 @@ def settle(
     count = 0
     for point in seeds:
         count = _enrol(state, ledger, count, point)
-    seeded = count
+    seeded, width = count, graph.neighbors.shape[1]
     for s in range(2):
         scenario = outlook.scenarios[s]
         if scenario.chance == 0:
             continue
         _fill_tables(graph, state, scenario, outlook.values[s], tables)
         for rank, point in enumerate(scenario.points):
+            following = scenario.points[min(rank + 1, len(scenario.points) - 1)]
+            for j in range(0, width if state.is_warm[following] else 0, 8):
+                prefetch(graph.neighbors, following * width + j)
+                prefetch(graph.weights, following * width + j)
             has_role = state.marks[point] & (HAS_ROLE << s) != 0
             is_cold = evidence(state, s, point)[0] == 0
             if is_cold and not has_role:
@@ -214,6 +232,8 @@ def fill_bounds(
 ) -> None:
     values = outlook.values
     for position, point in enumerate(points):
+        following = points[min(position + _AHEAD, len(points) - 1)]
+        prefetch(graph.profiles, graph.leaves[following] * graph.profiles.shape[1])
         for s in range(2):
             cold = _cold_rise(graph, state, tables, s, graph.leaves[point])
             fall, rise = _changes(tables, s, ledger.accounts[ledger.slots[point], s], cold)

@@ -65,7 +65,7 @@ def test_shared_bounds_are_the_papers_and_hold(seed, lows, policy):
 def test_no_candidates_own_bound_is_below_its_value(seed, lows, policy):
     decision, _, candidates, values, _ = solved(seed, lows, policy)
     with make_policy(policy).contest(decision) as contest:
-        bounder = Bounder(contest, make_ledger(contest.graph.size))
+        bounder = Bounder(contest, make_ledger(contest.graph))
         near, far = bounder.likely(), bounder.others()
     points, bounds = (np.concatenate(parts) for parts in zip(near, far, strict=True))
     assert np.sort(points).tolist() == candidates.tolist()
