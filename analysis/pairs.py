@@ -57,10 +57,15 @@ class Scope(NamedTuple):
 
 
 def scopes(frame: pd.DataFrame) -> Iterator[Scope]:
-    """For each setting, all datasets together if there are several, and then each one."""
+    """For each setting, all datasets together if there are several, and then each one.
+
+    Only a policy that ran on every dataset is pooled, or its figures would mean something else.
+    """
     for setting, group in groups(frame, SETTING):
-        if group["dataset"].nunique() > 1:
-            yield Scope({"dataset": POOLED} | setting, group)
+        datasets = group["dataset"].nunique()
+        everywhere = group[group.groupby("policy")["dataset"].transform("nunique") == datasets]
+        if datasets > 1 and len(everywhere):
+            yield Scope({"dataset": POOLED} | setting, everywhere)
         for dataset, part in groups(group, ["dataset"]):
             yield Scope(dataset | setting, part)
 

@@ -74,7 +74,7 @@ def plot_probability(
     colours = colours or palette(replicates["policy"])
     policies = list(policies) or ordered_policies(replicates["policy"])
     lines = {p: _curve(ax, probability_curve(replicates, p), colours[p], band=False) for p in policies}
-    _label_axes(ax, "H queries", "mean probability of the query")
+    _label_axes(ax, "H queries", "mean query probability")
     ax.set_ylim(0, 1.02)
     theirs = published("queried_probability")
     if beside_published and len(policies) == 1 and len(theirs := theirs[theirs["policy"] == policies[0]]):

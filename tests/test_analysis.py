@@ -166,6 +166,14 @@ def test_standings_targets_and_pruning(tmp_path):
     assert analysis.pruning(frame).iloc[:, 1:].to_numpy().tolist() == [pytest.approx([75, 80, 10])]
 
 
+def test_only_policies_that_ran_on_every_dataset_are_pooled(tmp_path):
+    for dataset, policies in ("d", ["mf-ens", "ug", "ens"]), ("e", ["mf-ens", "ug"]):
+        for policy in policies:
+            store(tmp_path, policy, first_of(3), dataset=dataset)
+    tests = analysis.pooled_tests(analysis.load_results(tmp_path).replicates)
+    assert tests.loc[tests["dataset"] == "all datasets", ["baseline", "n"]].to_numpy().tolist() == [["ug", 2]]
+
+
 def test_claims_follow_the_data(tmp_path):
     for target in range(6):
         for theta, k in (0.1, 2), (0.1, 5), (0.3, 2), (0.3, 5):
