@@ -6,7 +6,7 @@ and uses the O(k̄²) recurrence in place of the 2^k̄ outcomes.
 
 import numpy as np
 
-from mfas.common.arrays import Floats
+from mfas.common.arrays import Floats, Ints
 from mfas.policies import Decision
 from mfas.policies.model import HIGH, SCALE
 
@@ -14,6 +14,16 @@ from mfas.policies.model import HIGH, SCALE
 def myopic_choice(decision: Decision) -> int:
     p = decision.model.probability(HIGH)
     return int(np.argmax(np.where(decision.model.unlabelled(decision.oracle), p, -1)))
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Where the largest values are. NumPy's selection is slow on the many ties of untouched points."""
+    common = np.sort(values[::64])[-len(values) // 256]
+    above = np.flatnonzero(values > common)
+    if len(above) >= count:
+        return above[np.argpartition(values[above], -count)[-count:]]
+    tied = np.flatnonzero(values == common)[: count - len(above)]
+    return np.append(above, tied) if len(above) + len(tied) == count else np.argsort(values)[-count:]
 
 
 class Scorer:
@@ -54,7 +64,7 @@ class Scorer:
         top, bottom = counts + self.prior
         p = top / bottom * self.is_open
         p[point] *= not on_high
-        batch = np.sort(np.partition(p, -decision.high_left)[-decision.high_left :])
+        batch = np.sort(p[largest(p, decision.high_left)])
         if not self.explorers:
             return float(batch.sum())
 
@@ -62,7 +72,7 @@ class Scorer:
         p_low, p_plus = low[0] / low[1], (top + share) / (bottom + share)
         worth = p_low * (p_plus - batch[0]) * ((p > 0) & (p <= batch[0]) & model.unlabelled(1))
         worth[np.flatnonzero(p == batch[0])[: (batch == batch[0]).sum()]] = worth[point] = 0
-        best = np.argpartition(worth, -self.explorers)[-self.explorers :]
+        best = largest(worth, self.explorers)
         value, successes = batch.sum(), np.ones(1)
         for i in sorted(best[worth[best] > 0], key=lambda i: -p_plus[i]):
             gains = np.maximum(p_plus[i] - batch[: len(successes)], 0)
