@@ -42,7 +42,7 @@ def pass_timer(arena: Arena) -> Callable[[], float]:
 
 
 def steps(arena: Arena, name: tuple[str, str], policy: str) -> Iterator[Search]:
-    """The search of seed 0 at t = 300, k = 5 and θ = 0.3, before each of its decisions and once more at its end."""
+    """The search of seed 0 at t = 300, k = 5 and θ = 0.3, before each decision and at its end."""
     warm_up(policy)
     replicate = Replicate(*name, 0.3 if arena.low is None else None, 5, policy, 0, 300)
     search, labels, _ = start_search(arena, replicate, resolve_policy(policy, None, {}, Path()))
