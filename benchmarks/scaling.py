@@ -9,7 +9,8 @@ from shared import seconds, steps
 from mfas.datasets import open_dataset
 from mfas.harness.worker import prepare
 
-POLICIES = "ug", "ens", "mf-ens", "mf-ens-exact"
+# `mf-ens-exact` is left out: on these even clusters it takes minutes (docs/performance.md, Limits).
+POLICIES = "ug", "ens", "h-ens", "mf-ens"
 
 
 def measure(size: int) -> dict[str, tuple[float, float]]:
