@@ -9,8 +9,7 @@ from shared import seconds, steps
 from mfas.datasets import open_dataset
 from mfas.harness.worker import prepare
 
-# `mf-ens-exact` is left out: on these even clusters it takes minutes (docs/performance.md, Limits).
-POLICIES = "ug", "ens", "h-ens", "mf-ens"
+POLICIES = "ug", "ens", "h-ens", "mf-ens", "h-ens-exact", "mf-ens-exact"
 
 
 def measure(size: int) -> dict[str, tuple[float, float]]:

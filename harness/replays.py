@@ -14,6 +14,7 @@ from ..common.errors import InputError, within
 from ..common.folder import Folder, Location
 from ..common.progress import advance
 from ..common.results import Json, Replicate
+from ..policies.lookahead import Exact
 from .events import Built, Finished
 from .execute import check_placement, execute
 from .plan import Batch, PoolName
@@ -21,6 +22,8 @@ from .plugins import PolicySpec, resolve_policy
 from .schema import DatasetEntry
 from .store import Inventory, take_inventory
 from .sweep import SweepLike, load_sweep, resolve_dataset
+
+_COUNTERS = ["scored", "pruned_total", "pruned_partial"]
 
 
 @dataclass
@@ -40,10 +43,11 @@ def replay(
     address: str | None = None,
     serial: bool = False,
 ) -> ReplayResult:
-    """Recompute all stored replicates, or a random `sample`, and compare every column but `seconds`.
+    """Recompute all stored replicates, or a random `sample`, and compare their rows.
 
-    Pools and policy files are looked for where the folder's runs found them, unless `sweep` says
-    where they are now. Nothing in the folder changes.
+    What measures effort alone is left out: `seconds`, and the pruning counters of the lookahead
+    policies that have no cap. Pools and policy files are looked for where the folder's runs found
+    them, unless `sweep` says where they are now. Nothing in the folder changes.
     """
     check_placement(workers, address, serial)
     if sample is not None and sample < 1:
@@ -60,6 +64,8 @@ def replay(
     result = ReplayResult(0, {folder.where(path): "the file is damaged" for path in inventory.damaged})
     checksums: dict[PoolName, str] = {}
     batches = _batches(chosen, inventory, sweeps)
+    policies = {label: policy for batch in batches for label, policy in batch.policies.items()}
+    exact = {label for label, policy in policies.items() if isinstance(policy.make(), Exact)}
     with contextlib.closing(execute(batches, workers, address, serial)) as events:
         for event in events:
             if isinstance(event, Built):
@@ -71,7 +77,8 @@ def replay(
             elif checksums[replicate[:2]] != stored.origin.pool["checksum"]:
                 difference = "its pool has other content now"
             else:
-                difference = _first_difference(folder.read(stored.path), event.parquet)
+                effort = ["seconds", *_COUNTERS] if replicate.policy in exact else ["seconds"]
+                difference = _first_difference(folder.read(stored.path), event.parquet, effort)
             if difference:
                 result.differences[str(replicate)] = difference
             else:
@@ -108,8 +115,8 @@ def _batches(replicates: list[Replicate], inventory: Inventory, sweeps: list[Jso
     return batches
 
 
-def _first_difference(stored: bytes, fresh: bytes) -> str | None:
-    old, new = (pq.read_table(pa.BufferReader(data)).drop_columns("seconds") for data in (stored, fresh))
+def _first_difference(stored: bytes, fresh: bytes, ignored: list[str]) -> str | None:
+    old, new = (pq.read_table(pa.BufferReader(data)).drop_columns(ignored) for data in (stored, fresh))
     if old.equals(new):
         return None
     for old_row, new_row in zip(old.to_pylist(), new.to_pylist(), strict=False):

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.jit import inlined, kernel
-from .contest import ROUNDING, Contest
+from ..common.jit import inlined, kernel, prefetch, unsigned
+from .contest import Contest
 from .graph import Graph
-from .model import HIGH, POSITIVE, TOTAL, UNKNOWN
+from .model import HIGH, POSITIVE, SCALE, TOTAL, UNKNOWN
 from .protocol import Choice
-from .scenario import CLOSED, State, descending, p_high
+from .scenario import CLOSED, HAS_ROLE, State, descending, p_high
+from .visit import ROUNDING
 
 
 def capped_choice(contest: Contest, u: int, s: int) -> Choice:
@@ -37,7 +38,9 @@ def capped_choice(contest: Contest, u: int, s: int) -> Choice:
         rest = points[u:][unpruned(decision.probability(points[u:]))]
         sample, left = decision.rng.choice(rest, min(s, len(rest)), replace=False), len(rest)
     sample.sort()
-    contest.visit(sample[descending(decision.probability(sample))], bounds)
+    sample, reach = sample[descending(decision.probability(sample))], np.empty(len(sample))
+    _fill_reach(contest.graph, contest.state, sample, reach)
+    contest.visit(sample, bounds, reach)
     return contest.choice(skipped=left - len(sample))
 
 
@@ -50,6 +53,29 @@ def _sample_except(rng: np.random.Generator, size: int, barred: Ints, most: int)
     return ranks + np.searchsorted(barred - np.arange(len(barred)), ranks, side="right"), left
 
 
+@kernel
+def _fill_reach(graph: Graph, state: State, points: Ints, reach: Floats) -> None:
+    """`Queue.reach`, which settles most of a random sample without a read of its listers' counts.
+
+    A label that moves no point with a role leaves V alone if it is negative. A positive one raises a
+    pH by at most step / (a + b + step), which is concave, so the mean step bounds the sum. An
+    explorer adds less than 1.
+    """
+    for position, point in enumerate(points):
+        prefetch(graph.starts, points[min(position + 4, len(points) - 1)])
+        following = points[min(position + 2, len(points) - 1)]
+        prefetch(graph.listed_weight, following)
+        for edge in range(graph.starts[following], graph.starts[following + 1], 16):
+            prefetch(graph.listers, edge)
+        marks = state.marks[point]
+        for edge in range(graph.starts[point], graph.starts[point + 1]):
+            marks |= state.marks[unsigned(graph.listers[unsigned(edge)])]
+        moved = graph.starts[point + 1] - graph.starts[point] + 1  # the candidate too, at weight 1
+        step = state.shares[state.fidelity] * (graph.listed_weight[point] + 1) / moved
+        rise = moved * step / (SCALE * state.prior_total + step)
+        reach[position] = np.inf if marks & (HAS_ROLE | HAS_ROLE << 1) else rise + state.explorer_count
+
+
 def shared_bounds(contest: Contest) -> Floats:
     """Bounds on V for any candidate, by pending label and own label.
 
@@ -57,7 +83,8 @@ def shared_bounds(contest: Contest) -> Floats:
     unlabelled neighbours, and negative ones never raise it. The ℓ largest such values bound a
     batch. At most min(k̄, ℓ) of its places go to explorers, so those get k̄ more positive L labels.
     """
-    state, warm = contest.state, contest.decision.model.warm
+    state, ranked = contest.state, contest.outlook.scenarios[0].points
+    warm = ranked[state.is_warm[ranked]]  # the likeliest first, so that few get into the heap in vain
     explored = min(state.explorer_count, state.high_left)
     bounds = np.zeros((2, 2))
     for pending_label in range(1 if contest.decision.pending is None else 2):

@@ -1,47 +1,20 @@
-"""Scoring a queue of candidates against the best so far, with total and partial pruning."""
+"""One lookahead decision: what is set up for it, who has been scored, and who wins."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel, prefetch, unsigned
-from .edges import Edges, clears_horizon, draw_horizon
+from ..common.arrays import Floats, Ints
+from ..common.jit import kernel
+from .edges import Edges, draw_horizon
 from .graph import Graph
 from .model import HIGH, SCALE
-from .protocol import PROBABILITY_TOLERANCE, SCORE_TOLERANCE, Choice, Decision, best_position
-from .scenario import CLOSED, HAS_ROLE, LISTS_PENDING, Scenario, State, build_scenario
-from .scratch import NOBODY, Branch, Scratch, gather, make_scratch, release
+from .protocol import Choice, Decision, best_position
+from .scenario import CLOSED, HAS_ROLE, LISTS_PENDING, State, build_scenario
+from .scratch import NOBODY, Branch, Scratch, make_scratch
 from .value import branch_value
-
-# A bound that is met exactly may come out this far from the score.
-ROUNDING = 2e-12
-
-LEADER = np.dtype([("score", np.float64), ("probability", np.float64), ("point", np.int64)])
-Leader = Any  # a record of LEADER
-Leaders = Array  # just one, in an array so that kernels can write
-SCORED, PRUNED_PARTIAL = 0, 1
-
-
-class Queue(NamedTuple):
-    """Candidates in the order of their visits."""
-
-    points: Ints
-    probabilities: Floats
-    bounds: Floats  # on V, by candidate, pending label and own label
-    scores: Floats  # written by the visit, and left at −∞ where a candidate is pruned
-
-
-class Outlook(NamedTuple):
-    """The scenarios for a negative and a positive pending label, and how they stand unchanged."""
-
-    scenarios: tuple[Scenario, Scenario]
-    values: Floats
-    edges: Edges
-    horizon: Edges
-    lightest: Floats  # the weight that lifts a cold point to the horizon
+from .visit import LEADER, Outlook, Queue, visit_queue
 
 
 class Workspace:
@@ -70,24 +43,16 @@ class Contest:
         self.counters = np.zeros(2, np.int64)
         self._queues: list[Queue] = []
 
-        # Enough untouched points to fill the batch and the explorers, whichever of them the pending
-        # label and the candidate's move away.
-        spare = state.high_left + state.explorer_count + self.graph.most_listers + 2
+        self.ranked = _worth_ranking(decision, state)
         if decision.pending is None:
-            points = self._open(decision.model.contenders(spare))
-            negative = build_scenario(state, points, 0, 1.0)
+            negative = build_scenario(state, self.ranked, 0, 1.0)
             scenarios = negative, negative._replace(chance=0.0)
         else:
-            listers = self.graph.listing(decision.pending)[0]
-            points = decision.model.contenders(spare + len(listers))
-            lifted = listers[~state.is_warm[listers] & (listers > _last_consecutive(points))]
-            points = self._open(np.sort(np.concatenate([points, lifted])) if len(lifted) else points)
             chance = float(decision.model.probability(HIGH, decision.pending))
             scenarios = (
-                build_scenario(state, points, 0, 1 - chance),
-                build_scenario(state, points, 1, chance),
+                build_scenario(state, self.ranked, 0, 1 - chance),
+                build_scenario(state, self.ranked, 1, chance),
             )
-        self.ranked = points
         edges, horizon = (Edges(np.zeros(2), np.zeros((2, len(state.shares)))) for _ in range(2))
         self.outlook = Outlook(scenarios, np.zeros(2), edges, horizon, np.full(2, np.inf))
         _appraise(self.graph, state, self.outlook, workspace.scratch)
@@ -96,9 +61,6 @@ class Contest:
     def best_score(self) -> float:
         return float(self.leader["score"][0])
 
-    def _open(self, points: Ints) -> Ints:
-        return np.compress(self.state.marks[points] & CLOSED == 0, points)
-
     def score_bounds(self, probabilities: Floats, bounds: Floats) -> Floats:
         """Bounds on the scores, from bounds on V by pending label and own label."""
         negative, positive = (scenario.chance for scenario in self.outlook.scenarios)
@@ -106,15 +68,16 @@ class Contest:
         high = negative * bounds[..., 0, 1] + positive * bounds[..., 1, 1]
         return low + probabilities * (high - low + (self.state.fidelity == HIGH))
 
-    def visit(self, points: Ints, bounds: Floats) -> Floats:
-        """Score each candidate in turn, unless its bounds show that it cannot be chosen."""
+    def visit(self, points: Ints, bounds: Floats, reach: Floats | None = None) -> Floats:
+        """Score each candidate in turn, unless it is clear that it cannot be chosen. See `Queue`."""
         every_bound = np.empty((len(points), 2, 2))
         every_bound[:] = bounds
+        reach = np.full(len(points), np.inf) if reach is None else reach
         scores = np.full(len(points), -np.inf)
-        queue = Queue(points, self.decision.probability(points), every_bound, scores)
+        queue = Queue(points, self.decision.probability(points), every_bound, reach, scores)
         self._queues.append(queue)
         scratch = self.workspace.scratch
-        _visit(self.graph, self.state, self.outlook, scratch, queue, self.leader, self.counters)
+        visit_queue(self.graph, self.state, self.outlook, scratch, queue, self.leader, self.counters)
         return scores
 
     def choice(self, skipped: int = 0) -> Choice:
@@ -128,9 +91,19 @@ class Contest:
         return Choice(int(points[best]), float(scores[best]), scored, total, partial)
 
 
-def _last_consecutive(points: Ints) -> int:
-    """The end of the run 0, 1, 2, … with which the sorted `points` begin."""
-    return int(np.searchsorted(points - np.arange(len(points)), 1)) - 1
+def _worth_ranking(decision: Decision, state: State) -> Ints:
+    """The open points that can have a role without being moved by a candidate, in index order."""
+    model = decision.model
+    listers = model.warm[:0] if decision.pending is None else model.graph.listing(decision.pending)[0]
+    # Enough untouched points to fill the batch and the explorers, whichever of them the pending
+    # label and the candidate's move away. They are ahead of every other cold point.
+    spare = state.high_left + state.explorer_count + model.graph.most_listers + len(listers) + 2
+    untouched = model.first_untouched(spare)
+    if len(untouched) < spare:
+        return np.flatnonzero(state.marks & CLOSED == 0)
+    untouched = untouched[state.marks[untouched] & LISTS_PENDING == 0]
+    points = np.sort(np.concatenate([model.warm, listers[~model.is_warm[listers]], untouched]))
+    return np.compress(state.marks[points] & CLOSED == 0, points)
 
 
 @contextmanager
@@ -182,112 +155,3 @@ def _appraise(graph: Graph, state: State, outlook: Outlook, scratch: Scratch) ->
         for low in range(len(state.shares)):
             edges.floors[s, low] = scratch.explorer_floor[low] if state.explorers[low] else 0.0
         outlook.lightest[s] = draw_horizon(graph, state, scenario, edges, outlook.horizon)
-
-
-@inlined
-def _wins_tie(leader: Leader, probability: float, point: int) -> bool:
-    """Whether a candidate with the leader's score would be preferred to it."""
-    if abs(probability - leader.probability) > PROBABILITY_TOLERANCE:
-        return bool(probability > leader.probability)
-    return bool(point < leader.point)
-
-
-@inlined
-def may_win(leader: Leader, bound: float, probability: float, point: int) -> bool:
-    """Whether a candidate whose score is at most `bound` could still be chosen."""
-    if bound > leader.score + ROUNDING:
-        return True
-    tied = bound >= leader.score - SCORE_TOLERANCE - ROUNDING
-    return bool(tied and _wins_tie(leader, probability, point))
-
-
-@inlined
-def _score(
-    graph: Graph,
-    state: State,
-    outlook: Outlook,
-    scratch: Scratch,
-    queue: Queue,
-    leader: Leader,
-    slot: int,
-    lightest: float,
-) -> float:
-    """A candidate's score: −∞ once its branches so far rule it out, NaN if the horizon fails."""
-    point, probability = queue.points[slot], queue.probabilities[slot]
-    count, marks = gather(graph, state, scratch.moved, point, lightest)
-    score = probability if state.fidelity == HIGH else 0.0
-    # Branches are numbered 2·(pending label) + (own label). The positive ones come first, because
-    # their bounds are the loosest.
-    first = 3 if outlook.scenarios[1].chance else 1
-    for number in range(first, -1, -1):
-        s, label = number // 2, number % 2
-        bound = score + _bound_to(outlook, queue, slot, number)
-        if number < first and not may_win(leader, bound, probability, point):
-            score = -np.inf
-            break
-        scenario, value = outlook.scenarios[s], outlook.values[s]
-        if scenario.chance and (label or marks & (HAS_ROLE << s)):
-            value, cut, _ = branch_value(state, scenario, scratch, Branch(point, label, count))
-            floors = scratch.explorer_floor
-            if lightest and not clears_horizon(state, outlook.horizon, s, cut, floors):
-                score = np.nan
-                break
-        score += scenario.chance * (probability if label else 1 - probability) * value
-    release(state, scratch.moved, count, point)
-    return float(score)
-
-
-@inlined
-def _bound_to(outlook: Outlook, queue: Queue, slot: int, last: int) -> float:
-    """The most that branches 0 to `last` can add to a candidate's score."""
-    probability, bound = queue.probabilities[slot], 0.0
-    for number in range(last + 1):
-        s, label = number // 2, number % 2
-        chance = outlook.scenarios[s].chance * (probability if label else 1 - probability)
-        if chance:
-            bound += chance * queue.bounds[slot, s, label]
-    return bound
-
-
-@inlined
-def _prefetch(graph: Graph, state: State, points: Ints, slot: int, lightest: float) -> None:
-    """Ask main memory for what the next candidates need, each one step further than the next."""
-    if slot + 3 >= len(points):
-        return
-    prefetch(graph.starts, points[slot + 3])
-    for edge in range(graph.starts[points[slot + 2]], graph.starts[points[slot + 2] + 1], 8):
-        prefetch(graph.listers, edge)
-        prefetch(graph.lister_weights, edge)
-    for edge in range(graph.starts[points[slot + 1]], graph.starts[points[slot + 1] + 1]):
-        if graph.lister_weights[unsigned(edge)] < lightest:
-            break
-        point = graph.listers[unsigned(edge)]
-        prefetch(state.pooled, 2 * point * state.is_touched[unsigned(point)])
-
-
-@kernel
-def _visit(
-    graph: Graph,
-    state: State,
-    outlook: Outlook,
-    scratch: Scratch,
-    queue: Queue,
-    leaders: Leaders,
-    counters: Ints,
-) -> None:
-    leader, needed = leaders[0], min(outlook.lightest[0], outlook.lightest[1])
-    for slot, point in enumerate(queue.points):
-        probability = queue.probabilities[slot]
-        bound = probability * (state.fidelity == HIGH) + _bound_to(outlook, queue, slot, 3)
-        if not may_win(leader, bound, probability, point):
-            continue
-        _prefetch(graph, state, queue.points, slot, needed)
-        for lightest in (needed, 0.0):
-            score = _score(graph, state, outlook, scratch, queue, leader, slot, lightest)
-            if not np.isnan(score):
-                break
-        queue.scores[slot] = score
-        counters[SCORED if score > -np.inf else PRUNED_PARTIAL] += 1
-        level = score >= leader.score - ROUNDING
-        if score > leader.score + ROUNDING or (level and _wins_tie(leader, probability, point)):
-            leader.score, leader.probability, leader.point = score, probability, point

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..common.arrays import Floats
 from ..common.jit import inlined
-from .graph import WEIGHT_LEVELS, Graph
+from .graph import Graph
 from .model import HIGH, UNKNOWN
 from .scenario import NEAR_EDGE, Scenario, State, evidence, p_high, p_low, sums
 
@@ -80,7 +80,7 @@ def draw_horizon(graph: Graph, state: State, scenario: Scenario, edges: Edges, h
         horizon.floors[s, low] = _FLOOR_SHARE * edges.floors[s, low]
     if excess_after(state, horizon, s, UNTOUCHED, 0.0, 1, False) >= margin:
         return 0.0
-    heaviest = WEIGHT_LEVELS * graph.level_weight
+    heaviest = graph.heaviest[graph.by_heaviest[0]]
     for point in scenario.points:
         if state.marks[point] & NEAR_EDGE or evidence(state, s, point)[0] == 0:
             continue

@@ -1,77 +1,105 @@
 """The best candidate of the whole pool, found by visiting in the order of own_bounds.py's bounds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from .contest import ROUNDING, Contest
-from .graph import WEIGHT_LEVELS
-from .own_bounds import Ledger, Tables, descend, fill_bounds, settle, sift
+from .cold_bounds import TRUSTED, lower_profiles, make_cold_tables
+from .contest import Contest
+from .model import Model
+from .own_bounds import Tables, descend, fill_bounds, make_ledger, settle, sift
+from .profiles import LEVELS, ROOT
 from .protocol import SCORE_TOLERANCE, Choice
 from .scenario import descending
 from .scratch import NOBODY
+from .visit import ROUNDING
 
 _FIRST_VISITS = 8
-
-
-def exact_choice(contest: Contest, ledger: Ledger) -> Choice:
-    """The choice that scoring every candidate would make."""
-    bounder = Bounder(contest, ledger)
-    try:
-        _visit_best_first(contest, *bounder.likely())
-        _visit_best_first(contest, *bounder.others())
-    finally:
-        bounder.close()
-    return contest.choice()
-
-
-def _visit_best_first(contest: Contest, points: Ints, bounds: Floats) -> None:
-    if not len(points):
-        return
-    ceilings = contest.score_bounds(contest.decision.probability(points), bounds)
-    # A few visits set a score that spares most candidates from even being sorted.
-    if len(points) > _FIRST_VISITS:
-        first = np.argpartition(-ceilings, _FIRST_VISITS)[:_FIRST_VISITS]
-        first = np.flatnonzero(ceilings > ceilings[first].min())
-        contest.visit(points[first], bounds[first])
-        ceilings[first] = np.nan
-    rest = np.flatnonzero(ceilings >= contest.best_score - SCORE_TOLERANCE - ROUNDING)
-    rest = rest[descending(ceilings[rest])]
-    contest.visit(points[rest], bounds[rest])
+_FIRST_GROUP = 64
 
 
 class Bounder:
-    """Bounds on V, by pending label and own label, for the candidates of one decision."""
+    """Bounds on V for each candidate. It serves one search, and learns from its negative labels."""
 
-    def __init__(self, contest: Contest, ledger: Ledger) -> None:
-        self.contest, outlook = contest, contest.outlook
-        self.tables = Tables(
-            outlook.edges, np.zeros((2, 2)), np.full((2, WEIGHT_LEVELS + 1), -1.0), np.full(2, -1.0)
-        )
-        self.ledger = ledger
-        self._frame = contest.graph, contest.state, outlook, self.tables, ledger
-        self._likely_count = self._count = 0
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._ledger = make_ledger(model.graph)
+        self._tally = np.zeros(LEVELS + 1, np.int64)
+        self._least_shares = np.zeros_like(model.shares)  # for which the lowered profiles hold
+        self._accounts = 0
 
-    def likely(self) -> tuple[Ints, Floats]:
-        """The warm candidates, and the first and the best-listed of the cold ones."""
-        contest, model = self.contest, self.contest.decision.model
-        best_listed = contest.graph.first_points[len(contest.graph.first_points) // 2 :]
-        guesses = best_listed[: min(4 * _FIRST_VISITS, model.graph.size)]
-        seeds = np.concatenate([model.contenders(1), guesses])
-        self._likely_count, self._count = settle(*self._frame, seeds)
-        return self._bounded(self.ledger.points[: self._likely_count].copy())
+    @contextmanager
+    def opened(self, contest: Contest) -> Iterator[Iterator[Ints]]:
+        """Take up a decision, and give its candidates in groups.
 
-    def others(self) -> tuple[Ints, Floats]:
-        """The other candidates, less those that cannot beat the contest's leader."""
-        start, leader = self._count, self.contest.leader
-        listed = self.ledger.points[self._likely_count : start].copy()
-        listed = listed[: sift(*self._frame, listed, self._likely_count, leader)]
-        self._count = descend(*self._frame, start, leader)
-        return self._bounded(np.concatenate([listed, self.ledger.points[start : self._count]]))
+        Each group leaves out those that cannot beat the contest's leader when it is drawn.
+        """
+        if (self.model.shares < self._least_shares).any():
+            self._ledger.profiles.levels[:] = self.model.graph.profiles.levels
+            self._least_shares[:] = 0
+        self._least_shares = np.maximum(self._least_shares, TRUSTED * self.model.shares)
+        tables = Tables(np.zeros((2, 2)), make_cold_tables(contest.outlook.edges))
+        self._frame = contest.state, contest.outlook, tables, self._ledger
+        try:
+            yield self._groups(contest)
+        finally:
+            self._ledger.slots[self._ledger.points[: self._accounts]] = NOBODY
 
-    def close(self) -> None:
-        self.ledger.slots[self.ledger.points[: self._count]] = NOBODY
-
-    def _bounded(self, points: Ints) -> tuple[Ints, Floats]:
+    def bounds(self, points: Ints) -> Floats:
+        """By candidate, pending label and own label."""
         bounds = np.empty((len(points), 2, 2))
         fill_bounds(*self._frame, points, bounds)
-        return points, bounds
+        return bounds
+
+    def tighten(self, points: Ints) -> None:
+        """Lower these candidates' bounds, now and in later decisions, by reading their listers."""
+        lower_profiles(self.model.graph, self._frame[0], self._ledger.profiles, points, self._tally)
+
+    def _groups(self, contest: Contest) -> Iterator[Ints]:
+        """The warm candidates; the cold ones that warm points list; the rest, best listed first."""
+        points = self._ledger.points
+        warm, self._accounts = settle(self.model.graph, *self._frame, self.model.contenders(1))
+        yield points[:warm].copy()
+        listed = points[warm : self._accounts].copy()
+        yield listed[: sift(*self._frame, listed, warm, contest.leader)]
+        node, size = ROOT, _FIRST_GROUP
+        while node:
+            start = self._accounts
+            self._accounts, node = descend(*self._frame, start, start + size, node, contest.leader)
+            yield points[start : self._accounts].copy()
+            size *= 4
+
+
+def exact_choice(contest: Contest, bounder: Bounder) -> Choice:
+    """The choice that scoring every candidate would make."""
+    with bounder.opened(contest) as groups:
+        for points in groups:
+            if len(points):
+                _visit_best_first(contest, bounder, points)
+    return contest.choice()
+
+
+def _visit_best_first(contest: Contest, bounder: Bounder, points: Ints) -> None:
+    def bounded(points: Ints) -> tuple[Floats, Floats]:
+        bounds = bounder.bounds(points)
+        return bounds, contest.score_bounds(contest.decision.probability(points), bounds)
+
+    def hopeful(ceilings: Floats) -> Ints:
+        return np.flatnonzero(ceilings >= contest.best_score - SCORE_TOLERANCE - ROUNDING)
+
+    bounds, ceilings = bounded(points)
+    # A few visits set a score that spares most candidates from even being sorted.
+    if len(hopeful(ceilings)) > _FIRST_VISITS:
+        first = np.argpartition(-ceilings, _FIRST_VISITS)[:_FIRST_VISITS]
+        first = np.flatnonzero(ceilings > ceilings[first].min())
+        bounder.tighten(points[first])
+        contest.visit(points[first], bounds[first])
+        ceilings[first] = np.nan
+    points = points[hopeful(ceilings)]
+    if len(points):
+        bounder.tighten(points)
+        bounds, ceilings = bounded(points)
+        order = descending(ceilings)
+        contest.visit(points[order], bounds[order])

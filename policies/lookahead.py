@@ -9,10 +9,8 @@ import numpy as np
 from ..common.arrays import Floats
 from .capped import capped_choice
 from .contest import Contest, Workspace, open_contest
-from .exact import exact_choice
-from .graph import Graph
+from .exact import Bounder, exact_choice
 from .model import HIGH
-from .own_bounds import Ledger, make_ledger
 from .protocol import Choice, Decision, best_position
 
 
@@ -56,16 +54,20 @@ class Lookahead:
         raise NotImplementedError
 
 
-class _Exact(Lookahead):
-    _ledger: tuple[Graph, Ledger] | None = None
+class Exact(Lookahead):
+    """No cap. The choices follow from the method, and the counters from how tight our bounds are."""
+
+    _bounder: Bounder | None = None
 
     def _search(self, contest: Contest) -> Choice:
-        if self._ledger is None or self._ledger[0] is not contest.graph:
-            self._ledger = contest.graph, make_ledger(contest.graph)
-        return exact_choice(contest, self._ledger[1])
+        if self._bounder is None or self._bounder.model is not contest.decision.model:
+            self._bounder = Bounder(contest.decision.model)
+        return exact_choice(contest, self._bounder)
 
 
-class _Capped(Lookahead):
+class Capped(Lookahead):
+    """The paper's bounds, order and cap, which decide the choices and the counters."""
+
     def __init__(self, u: int, s: int) -> None:
         for name, value, least in ("u", u, 1), ("s", s, 0):
             if isinstance(value, bool) or not isinstance(value, int) or value < least:
@@ -76,14 +78,14 @@ class _Capped(Lookahead):
         return capped_choice(contest, min(self.u, contest.graph.size), self.s)
 
 
-class Ens(_Exact):
+class Ens(Exact):
     """One stage, from H labels only, over every candidate."""
 
     stages = 1
     uses_low = False
 
 
-class HEns(_Capped):
+class HEns(Capped):
     """One stage on both fidelities, with the paper's cap."""
 
     stages = 1
@@ -92,7 +94,7 @@ class HEns(_Capped):
         super().__init__(u, s)
 
 
-class MfEns(_Capped):
+class MfEns(Capped):
     """Two stages, with the paper's cap."""
 
     stages = 2
@@ -101,13 +103,13 @@ class MfEns(_Capped):
         super().__init__(u, s)
 
 
-class HEnsExact(_Exact):
+class HEnsExact(Exact):
     """One stage on both fidelities, over every candidate."""
 
     stages = 1
 
 
-class MfEnsExact(_Exact):
+class MfEnsExact(Exact):
     """Two stages, over every candidate."""
 
     stages = 2

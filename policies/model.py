@@ -128,18 +128,21 @@ class Model:
             fidelity = fidelity % self.lows + 1
         self.set_q((shares[1:] / SCALE).tolist())
 
+    def first_untouched(self, count: int) -> Ints:
+        """The `count` untouched points of lowest index, or all if there are fewer."""
+        stop = 2 * count + 64
+        while len(found := np.flatnonzero(~self.is_touched[:stop])) < count and stop < self.graph.size:
+            stop *= 2
+        return found[:count]
+
     def contenders(self, spare: int) -> Ints:
         """The warm points, and all points up to the `spare`-th untouched one, in index order.
 
         Whatever is left out has `spare` points before it that are at least as likely on every
         fidelity, so a policy that ranks by probability and then index need look no further.
         """
-        stop = min(self.graph.size, 2 * spare + 64)
-        while len(untouched := np.flatnonzero(~self.is_touched[:stop])) < spare:
-            if stop == self.graph.size:
-                return np.arange(stop)
-            stop = min(self.graph.size, 2 * stop)
-        stop = int(untouched[spare - 1]) + 1
+        untouched = self.first_untouched(spare)
+        stop = int(untouched[-1]) + 1 if len(untouched) == spare else self.graph.size
         return np.concatenate([np.arange(stop), self.warm[np.searchsorted(self.warm, stop) :]])
 
     def labelled(self, fidelity: int) -> Ints:

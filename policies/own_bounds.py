@@ -10,8 +10,7 @@ With τ and σ at the edges of today's batch and explorers, this is close to V, 
 points. A label changes only the terms of the points that it moves, which bounds V after it:
 
 - Each warm point that a label could give an excess adds its change to all the candidates it lists.
-- A cold point gains no more than an untouched one would. That depends on the edge's weight alone,
-  so it is read from a table, for one candidate or for a whole subtree of `Graph.profiles`.
+- The cold points are bounded together, for one candidate or a whole subtree, in cold_bounds.py.
 """
 
 from typing import Any, NamedTuple
@@ -20,12 +19,14 @@ import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
 from ..common.jit import inlined, kernel, prefetch, unsigned
-from .contest import ROUNDING, Leaders, Outlook, may_win
-from .edges import UNTOUCHED, Edges, excess_after, excesses_after
-from .graph import WEIGHT_LEVELS, Graph
+from .cold_bounds import ColdTables, cold_rise, start_cold_tables, surcharge_less
+from .edges import excess_after, excesses_after
+from .graph import Graph
 from .model import HIGH, UNKNOWN
+from .profiles import LEVELS, ROOT, Profiles
 from .scenario import HAS_ROLE, Scenario, State, evidence
 from .scratch import NOBODY
+from .visit import ROUNDING, Leaders, Outlook, may_win
 
 _AHEAD = 8  # how many reads ahead of its use memory is asked for
 
@@ -33,8 +34,8 @@ _AHEAD = 8  # how many reads ahead of its use memory is asked for
 ACCOUNT = np.dtype(
     [
         ("rise", np.float64),  # their change in excess after a positive label
-        ("overlap", np.float64),  # what the table for cold points counts for them as well
         ("fall", np.float64),  # their change after a negative label
+        ("holders", np.int32),  # how many of them have an excess as things stand
         ("stirred", np.bool_),  # whether a positive label can change V through them
         ("shaken", np.bool_),  # whether a negative one can
     ],
@@ -45,10 +46,8 @@ ACCOUNT = np.dtype(
 class Tables(NamedTuple):
     """For each scenario, the parts of the bound that do not depend on the candidate."""
 
-    edges: Edges
     slack: Floats  # the bound less V as things stand, by own label
-    cold_excess: Floats  # of an untouched point after a positive label, by weight level
-    own_excess: Floats  # of an untouched candidate after its own positive label
+    cold: ColdTables
 
 
 class Ledger(NamedTuple):
@@ -59,12 +58,15 @@ class Ledger(NamedTuple):
     accounts: Array  # by slot and scenario
     raised: Floats  # one point's excess after a positive label on each of its neighbours
     lowered: Floats  # and after a negative one
+    profiles: Profiles  # this search's own, which it lowers
 
 
 def make_ledger(graph: Graph) -> Ledger:
     size, width = graph.neighbors.shape
     accounts, slots = np.empty((size, 2), ACCOUNT), np.full(size, NOBODY, np.int32)
-    return Ledger(np.empty(size, np.int64), slots, accounts, np.empty(width + 1), np.empty(width + 1))
+    raised, lowered = np.empty((2, max(width, LEVELS) + 1))
+    profiles = graph.profiles._replace(levels=graph.profiles.levels.copy())
+    return Ledger(np.empty(size, np.int64), slots, accounts, raised, lowered, profiles)
 
 
 @inlined
@@ -74,7 +76,7 @@ def _enrol(state: State, ledger: Ledger, count: int, point: int) -> int:
         return count
     ledger.slots[point], ledger.points[count] = count, point
     for account in ledger.accounts[count]:
-        account.rise = account.overlap = account.fall = 0.0
+        account.rise, account.fall, account.holders = 0.0, 0.0, 0
         account.stirred = account.shaken = False
     return count + 1
 
@@ -98,12 +100,12 @@ def _spread(
     # The candidates are the point itself, and then its neighbours.
     raised[0] = lowered[0] = -1.0
     if state.fidelity != HIGH:
-        raised[0] = excess_after(state, tables.edges, s, point, 1.0, 1, True)
-        lowered[0] = excess_after(state, tables.edges, s, point, 1.0, 0, True)
+        raised[0] = excess_after(state, tables.cold.edges, s, point, 1.0, 1, True)
+        lowered[0] = excess_after(state, tables.cold.edges, s, point, 1.0, 0, True)
     neighbors, weights = graph.neighbors[point], graph.weights[point]
-    excesses_after(state, tables.edges, s, point, weights, 1, raised[1:])
+    excesses_after(state, tables.cold.edges, s, point, weights, 1, raised[1:])
     if has_role:
-        excesses_after(state, tables.edges, s, point, weights, 0, lowered[1:])
+        excesses_after(state, tables.cold.edges, s, point, weights, 0, lowered[1:])
     labels = state.labels[state.fidelity]
     for j in range(len(neighbors) + 1):
         own = j == 0
@@ -121,8 +123,7 @@ def _spread(
         account.stirred = True
         if not is_cold:
             account.rise += max(raised[j], 0.0) - excess
-            level = 0 if own else min(int(weights[j - 1] / graph.level_weight), WEIGHT_LEVELS)
-            account.overlap += max(tables.own_excess[s] if own else tables.cold_excess[s, unsigned(level)], 0)
+            account.holders += excess > 0
         if has_role:
             account.shaken = True
             account.fall += max(lowered[j], 0.0) - held
@@ -137,29 +138,26 @@ def _terms(state: State, tables: Tables, scenario: Scenario, rank: int) -> tuple
     then pH − τ and not the larger excess.
     """
     s = scenario.label
-    excess = max(excess_after(state, tables.edges, s, scenario.points[rank], 0.0, 0, False), 0.0)
-    return excess, scenario.p[rank] - tables.edges.cuts[s] if rank < state.high_left else excess
+    excess = max(excess_after(state, tables.cold.edges, s, scenario.points[rank], 0.0, 0, False), 0.0)
+    return excess, scenario.p[rank] - tables.cold.edges.cuts[s] if rank < state.high_left else excess
 
 
 @inlined
-def _fill_tables(graph: Graph, state: State, scenario: Scenario, value: float, tables: Tables) -> None:
+def _fill_tables(state: State, scenario: Scenario, value: float, tables: Tables, ledger: Ledger) -> None:
     s = scenario.label
-    for level in range(WEIGHT_LEVELS + 1):
-        weight = level * graph.level_weight
-        tables.cold_excess[s, level] = excess_after(state, tables.edges, s, UNTOUCHED, weight, 1, False)
-    if state.fidelity != HIGH:
-        tables.own_excess[s] = excess_after(state, tables.edges, s, UNTOUCHED, 1.0, 1, True)
-    if state.explorer_count == 0:
-        return  # In one stage the bound is V itself.
-    tables.slack[s, 0] = tables.slack[s, 1] = scenario.batch_sum - value
-    for low in range(len(state.shares)):
-        for label in range(2):
-            tables.slack[s, label] += state.explorers[low] * tables.edges.floors[s, low]
-    for rank in range(len(scenario.points)):
+    start_cold_tables(ledger.profiles, state, scenario, tables.cold)
+    for rank in range(len(scenario.points) if state.explorer_count else state.high_left):
         excess, held = _terms(state, tables, scenario, rank)
+        if excess > 0:
+            surcharge_less(state, tables.cold, s, scenario.points[rank], excess, ledger.raised)
         counted = held if rank < state.high_left else 0.0
         tables.slack[s, 0] += held - counted
         tables.slack[s, 1] += excess - counted
+    # In one stage all of this comes to 0, and the bound is V itself.
+    for label in range(2):
+        tables.slack[s, label] += scenario.batch_sum - value
+        for low in range(len(state.shares)):
+            tables.slack[s, label] += state.explorers[low] * tables.cold.edges.floors[s, low]
 
 
 @kernel
@@ -175,7 +173,7 @@ def settle(
         scenario = outlook.scenarios[s]
         if scenario.chance == 0:
             continue
-        _fill_tables(graph, state, scenario, outlook.values[s], tables)
+        _fill_tables(state, scenario, outlook.values[s], tables, ledger)
         for rank, point in enumerate(scenario.points):
             following = scenario.points[min(rank + 1, len(scenario.points) - 1)]
             for j in range(0, width if state.is_warm[following] else 0, 8):
@@ -189,60 +187,40 @@ def settle(
             if is_cold and excess == 0 and tables.slack[s, 0] < ROUNDING / 4:
                 continue  # Filler in a batch short of warm points, which adds nothing to a bound.
             heaviest = max(graph.heaviest[point], 1.0)
-            if has_role or excess_after(state, tables.edges, s, point, heaviest, 1, False) >= -ROUNDING:
+            if has_role or excess_after(state, tables.cold.edges, s, point, heaviest, 1, False) >= -ROUNDING:
                 count = _spread(graph, state, tables, ledger, count, s, point, excess, held, has_role)
     return seeded, count
 
 
 @inlined
-def _cold_rise(graph: Graph, state: State, tables: Tables, s: int, node: int) -> tuple[bool, float, float]:
-    """What a positive label on a candidate under `node` can do to cold points.
-
-    Returns whether it can give one a role, the excess that they all gain, and the excess of the
-    ℓ + k̄ best. No more points than that have a role, so the last is a bound as well.
-    """
-    roles = state.high_left + state.explorer_count
-    stirs = tables.own_excess[s] >= -ROUNDING
-    everyone = best = max(tables.own_excess[s], 0.0)
-    if tables.cold_excess[s, WEIGHT_LEVELS] < -ROUNDING:
-        return stirs, everyone, best
-    for j in range(graph.profiles.shape[1]):
-        level = graph.profiles[node, j]
-        if level == 0 or tables.cold_excess[s, level] < -ROUNDING:
-            break
-        stirs, excess = True, max(tables.cold_excess[s, level], 0.0)
-        everyone += excess * (graph.ranks[j + 1] - graph.ranks[j])
-        best += excess * max(min(graph.ranks[j + 1], roles) - graph.ranks[j], 0)
-    return stirs, everyone, best
-
-
-@inlined
-def _changes(tables: Tables, s: int, account: Any, cold: tuple[bool, float, float]) -> tuple[float, float]:
+def _changes(tables: Tables, s: int, account: Any, cold: float) -> tuple[float, float]:
     """The most that V can gain from a candidate's negative label, and from its positive one."""
-    stirs, everyone, best = cold
     fall = tables.slack[s, 0] + account.fall if account.shaken else 0.0
-    if not (account.stirred or stirs):
+    if cold < 0 and not account.stirred:
         return fall, 0.0
-    return fall, tables.slack[s, 1] + account.rise + min(everyone - account.overlap, best)
+    return fall, tables.slack[s, 1] + account.rise + max(cold, 0.0)
 
 
 @kernel
 def fill_bounds(
-    graph: Graph, state: State, outlook: Outlook, tables: Tables, ledger: Ledger, points: Ints, bounds: Floats
+    state: State, outlook: Outlook, tables: Tables, ledger: Ledger, points: Ints, bounds: Floats
 ) -> None:
-    values = outlook.values
+    """Bound V for `points`, which have accounts, by pending label and own label."""
+    profiles, values = ledger.profiles, outlook.values
     for position, point in enumerate(points):
         following = points[min(position + _AHEAD, len(points) - 1)]
-        prefetch(graph.profiles, graph.leaves[following] * graph.profiles.shape[1])
+        prefetch(profiles.levels, profiles.leaves[following] * profiles.levels.shape[1])
         for s in range(2):
-            cold = _cold_rise(graph, state, tables, s, graph.leaves[point])
-            fall, rise = _changes(tables, s, ledger.accounts[ledger.slots[point], s], cold)
+            fall = rise = 0.0
+            if outlook.scenarios[s].chance:
+                account = ledger.accounts[ledger.slots[point], s]
+                cold = cold_rise(profiles, state, tables.cold, s, profiles.leaves[point], account.holders)
+                fall, rise = _changes(tables, s, account, cold)
             bounds[position, s, 0], bounds[position, s, 1] = values[s] + fall, values[s] + rise
 
 
 @kernel
 def sift(
-    graph: Graph,
     state: State,
     outlook: Outlook,
     tables: Tables,
@@ -257,7 +235,11 @@ def sift(
     returned. This spares the others a read of their own profile.
     """
     prior = state.prior_positive / state.prior_total
-    root = _cold_rise(graph, state, tables, 0, 1), _cold_rise(graph, state, tables, 1, 1)
+    everyone = len(ledger.slots)  # so many holders leave τ as it is, which suits every account
+    root = (
+        cold_rise(ledger.profiles, state, tables.cold, 0, ROOT, everyone),
+        cold_rise(ledger.profiles, state, tables.cold, 1, ROOT, everyone),
+    )
     chances = outlook.scenarios[0].chance, outlook.scenarios[1].chance
     kept = 0
     for position in range(len(points)):
@@ -273,30 +255,37 @@ def sift(
 
 @kernel
 def descend(
-    graph: Graph, state: State, outlook: Outlook, tables: Tables, ledger: Ledger, count: int, leaders: Leaders
-) -> int:
-    """Enrol the candidates under every subtree that may hold a winner.
+    state: State,
+    outlook: Outlook,
+    tables: Tables,
+    ledger: Ledger,
+    count: int,
+    most: int,
+    node: int,
+    leaders: Leaders,
+) -> tuple[int, int]:
+    """Walk the tree from `node`, and enrol candidates that may win until there are `most` accounts.
 
-    Those without an account are cold, so the prior bounds their probability. No point with a role
-    lists them, so a negative label leaves V as it is.
+    Returns the number of accounts and the next node, which is 0 at the end. Candidates without an
+    account are cold, so the prior bounds their probability. No point with a role lists them, so a
+    negative label leaves V as it is.
     """
-    probability = state.prior_positive / state.prior_total
-    first_leaf, node = len(graph.first_points) // 2, 1
-    while node:
+    profiles, probability = ledger.profiles, state.prior_positive / state.prior_total
+    while node and count < most:
         bound = probability * (state.fidelity == HIGH)
         for s in range(2):
             chance = outlook.scenarios[s].chance
+            cold = cold_rise(profiles, state, tables.cold, s, node, 0) if chance else -1.0
             bound += chance * outlook.values[s]
-            stirs, _, best = _cold_rise(graph, state, tables, s, node)
-            if stirs:
-                bound += chance * probability * (max(tables.slack[s, 1], 0.0) + best)
-        point = graph.first_points[node]
-        if point < len(graph.leaves) and may_win(leaders[0], bound, probability, point):
-            if node < first_leaf:
+            if cold >= 0:
+                bound += chance * probability * (max(tables.slack[s, 1], 0.0) + cold)
+        point = profiles.first_points[node]
+        if may_win(leaders[0], bound, probability, point):
+            if node < len(profiles.leaves):
                 node *= 2
                 continue
             count = _enrol(state, ledger, count, point)
         while node % 2:  # Climb out of finished right children, then step to the right.
             node //= 2
         node += node > 0
-    return count
+    return count, node

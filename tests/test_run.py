@@ -225,6 +225,17 @@ def test_replay_finds_a_changed_row(tmp_path, mfas):
     assert "at step 5, point was" in mfas("replay", tmp_path, "--serial", status=1)
 
 
+@pytest.mark.parametrize(("policy", "differences"), [("mf-ens", 1), ("mf-ens-exact", 0)])
+def test_replay_holds_only_capped_policies_to_their_counters(tmp_path, policy, differences):
+    run(tmp_path, policies=[policy], seeds=1)
+    (victim,) = (tmp_path / "queries").iterdir()
+    table, metadata = pq.read_table(victim), results.checked_metadata(victim.read_bytes(), "")
+    del metadata["mfas_crc32"]
+    changed = table.set_column(table.column_names.index("scored"), "scored", table["candidates"])
+    victim.write_bytes(results.encode(changed, metadata))
+    assert len(replay(tmp_path, serial=True).differences) == differences
+
+
 def test_a_folder_of_format_1_opens_resumes_and_replays(tmp_path, mfas):
     fixture = shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "old")
     sweep, out = fixture / "sweep.toml", fixture / "out"
