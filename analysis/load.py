@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 from ..common.errors import InputError
 from ..common.folder import QUERIES, Folder, Location
 from ..common.progress import advance
-from ..common.results import METADATA_KEY, Json, Replicate, check_format, replicates_of
+from ..common.results import COUNTERS, METADATA_KEY, Json, Replicate, check_format, replicates_of
 
-_COUNTERS = ["candidates", "scored", "pruned_total", "pruned_partial"]
-_NUMBERS = ["step", "label", "probability", "seconds", *_COUNTERS]
+_CANDIDATE_COUNTS = ["candidates", *COUNTERS]
+_NUMBERS = ["step", "label", "probability", "seconds", *_CANDIDATE_COUNTS]
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _reduce(data: bytes) -> tuple[Replicate, Json, dict[str, Any]] | None:
     high = high[np.argsort(column["step"][high])]
     if len(high) != replicate.budget:
         return None
-    candidates, scored, total, partial = (column[name][chosen] for name in _COUNTERS)
+    candidates, scored, total, partial = (column[name][chosen] for name in _CANDIDATE_COUNTS)
     covered = scored + total + partial == candidates
     counterpart = metadata.get("pool", {}).get("counterpart") or {}
     row = {

@@ -50,7 +50,7 @@ def plot_difference(
     """The lead of `policy` in targets found, with its 95% t-interval, in the baseline's colour."""
     colours = colours or palette(replicates["policy"])
     ax.axhline(0, color="0.6", linewidth=0.6)
-    lines = {"ours": _curve(ax, difference_curve(replicates, policy, baseline), colours[baseline], band=True)}
+    ours = _curve(ax, difference_curve(replicates, policy, baseline), colours[baseline], band=True)
     ax.set_title(f"{policy} − {baseline}", parse_math=False)
     _label_axes(ax, "H queries", "difference in targets found")
     theirs = published("utility_difference")
@@ -59,7 +59,7 @@ def plot_difference(
         ax.fill_between(
             theirs["h_queries"], theirs["ci_low"], theirs["ci_high"], color="0.5", alpha=0.15, linewidth=0
         )
-        _legend_beside(ax, lines["ours"], theirs, replicates)
+        _legend_beside(ax, ours, theirs, replicates)
 
 
 def plot_probability(

@@ -29,9 +29,8 @@ class Table:
 
     @property
     def numeric(self) -> list[bool]:
-        return [any(cell.number for cell in column) for column in zip(*self.rows, strict=True)] or [
-            False
-        ] * len(self.headings)
+        """Which columns are aligned as numbers."""
+        return [any(row[column].number for row in self.rows) for column in range(len(self.headings))]
 
 
 def as_csv(table: Table) -> str:

@@ -73,9 +73,7 @@ def _publish(folder: Folder, files: dict[str, bytes]) -> None:
     for path in folder.names(REPORT):
         file = Path(path)
         is_table = file.stem in NAMES and file.suffix in (".csv", ".md", ".tex")
-        is_figure = file.stem.startswith(tuple(f"{kind}_" for kind in KINDS)) and file.suffix in (
-            ".pdf",
-            ".png",
-        )
+        kind, underscore, _ = file.stem.partition("_")
+        is_figure = kind in KINDS and underscore and file.suffix in (".pdf", ".png")
         if (is_table or is_figure) and file.name not in files:
             folder.delete(path)

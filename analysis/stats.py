@@ -40,7 +40,7 @@ def standard_error(values: ArrayLike) -> Floats:
 def t_interval(values: ArrayLike) -> Interval:
     """mean ± t(0.975, n − 1) · s / √n, along the first axis."""
     values = np.asarray(values, np.float64)
-    mean, margin = (values.mean(axis=0), stdtrit(len(values) - 1, 1 - ALPHA / 2) * standard_error(values))
+    mean, margin = values.mean(axis=0), stdtrit(len(values) - 1, 1 - ALPHA / 2) * standard_error(values)
     return Interval(mean, mean - margin, mean + margin)
 
 

@@ -82,10 +82,8 @@ def _targets_table(replicates: pd.DataFrame, settings: list[str]) -> Table:
 def _missing(results: Results) -> pd.DataFrame:
     if not results.missing:
         return pd.DataFrame()
-    grouped = (
-        pd.DataFrame(results.missing).astype({"theta": float}).groupby([*COLUMN, "policy"], dropna=False)
-    )
-    return grouped.size().reset_index(name="missing")
+    missing = pd.DataFrame(results.missing).astype({"theta": float})
+    return missing.groupby([*COLUMN, "policy"], dropna=False).size().reset_index(name="missing")
 
 
 def report_tables(results: Results, policy: str) -> Iterator[Table]:

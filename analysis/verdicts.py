@@ -78,11 +78,11 @@ def _beats(frame: pd.DataFrame) -> Iterator[Finding]:
 def _level(frame: pd.DataFrame) -> Iterator[Finding]:
     """It holds when the interval reaches 0 and rules out a loss of 1% of the targets found."""
     pairs = paired(frame, "policy", _POLICY, _ONE_STAGE)
-    claim, verdict, *evidence = _judged("mf-ens is level with or above h-ens", pairs)
+    claim, verdict, evidence, units = _judged("mf-ens is level with or above h-ens", pairs)
     if verdict == UNDECIDED and len(pairs):
         margin = _LEVEL_MARGIN * pairs["found_other"].mean()
         verdict = HOLDS if _estimate(pairs, pairs["difference"]).low > -margin else UNDECIDED
-    yield claim, verdict, evidence[0], evidence[1]
+    yield claim, verdict, evidence, units
 
 
 def _trends(frame: pd.DataFrame) -> Iterator[Finding]:
@@ -90,18 +90,17 @@ def _trends(frame: pd.DataFrame) -> Iterator[Finding]:
     frame = frame[frame["uses_low"]]
     for claim, key, step in ("a higher k helps", "k", -1), ("a lower θ helps", "theta", 1):
         values = sorted(frame[key].dropna().unique())[::step]
-        yield (
-            _judged(claim, paired(frame, key, values[0], values[-1])) if len(values) > 1 else _untested(claim)
-        )
+        if len(values) > 1:
+            yield _judged(claim, paired(frame, key, values[0], values[-1]))
+        else:
+            yield _untested(claim)
 
 
 def _overtakes(frame: pd.DataFrame) -> Iterator[Finding]:
     """Behind after a quarter of the budget, and ahead at its end."""
     for baseline in _MYOPIC:
-        claim, pairs = (
-            f"mf-ens trails {baseline} early, then overtakes it",
-            paired(frame, "policy", _POLICY, baseline),
-        )
+        claim = f"mf-ens trails {baseline} early, then overtakes it"
+        pairs = paired(frame, "policy", _POLICY, baseline)
         if pairs.empty:
             yield _untested(claim)
             continue

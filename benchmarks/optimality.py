@@ -32,7 +32,7 @@ class Blindfolded:
 
 
 def main() -> None:
-    source, turns = (open_dataset("synthetic", size=8, neighbors=3, prevalence=0.25), Schedule(3, (1,)).turns)
+    source, turns = open_dataset("synthetic", size=8, neighbors=3, prevalence=0.25), Schedule(3, (1,)).turns
     best, utilities = [], {name: [] for name in POLICIES}
     for target in source.targets()[:20]:
         pool = source.pool(target)

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import hashlib
-import inspect
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -31,9 +30,10 @@ unsigned = cast(Callable[[int], int], numba.uint64)
 
 
 @functools.cache
-def _cache_folder(package: Path) -> Path:
-    """One folder for each state of a package: Numba misses edits to a kernel's helpers."""
-    files = sorted([*package.glob("*.py"), *Path(__file__).parent.glob("*.py")])
+def _cache_folder(package: str) -> Path:
+    """One folder for each state of a package of mfas: Numba misses edits to a kernel's helpers."""
+    common = Path(__file__).parent
+    files = sorted([*(common.parent / package).rglob("*.py"), *common.glob("*.py")])
     sources = [(str(file), file.read_bytes()) for file in files]
     state = repr((sources, sys.version, numba.__version__, get_host_cpu_features().flatten()))
     return writable_cache(f"kernels/{hashlib.sha256(state.encode()).hexdigest()[:16]}")
@@ -43,7 +43,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the code for later processes."""
     # Numba reads this setting only while it decorates, so other users of Numba are unaffected.
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent))
+    numba.config.CACHE_DIR = str(_cache_folder(function.__module__.split(".")[1]))
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
@@ -79,7 +79,7 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
 
 
 @contextlib.contextmanager
-def compiling_once(package: Path, name: str) -> Iterator[None]:
+def compiling_once(package: str, name: str) -> Iterator[None]:
     """Let one process on a node run a first call while the others wait to load its code."""
     done = _cache_folder(package) / f"{name}.done"
     if not done.exists():

@@ -64,6 +64,7 @@ SCHEMA = pa.schema(
         "seconds": pa.float64(),
     }
 )
+COUNTERS = "scored", "pruned_total", "pruned_partial"
 
 
 def format_lows(lows: Sequence[Mapping[str, float]]) -> str:
@@ -80,7 +81,7 @@ def parse_lows(text: str) -> list[tuple[float, float]]:
 
 def replicates_of(sweep: Json) -> Iterator[Replicate]:
     """Every replicate of a resolved sweep, as a run's record holds it."""
-    labels, lows = ([policy["label"] for policy in sweep["policies"]], format_lows(sweep["further_lows"]))
+    labels, lows = [policy["label"] for policy in sweep["policies"]], format_lows(sweep["further_lows"])
     for dataset in sweep["datasets"]:
         for target in dataset["targets"]:
             thetas = [None] if target in dataset["measured"] else sweep["theta"]

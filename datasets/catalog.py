@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 from ..common.errors import InputError, unknown
 from ..common.validation import validated
-from .authors import ALLOY_FILE, NEIGHBOR_FILE, AlloyFile, MoleculeArchive, NeighborFiles
+from .authors.archive import MoleculeArchive
+from .authors.bmg import ALLOY_FILE, AlloyFile
+from .authors.graphs import NEIGHBOR_FILE, NeighborFiles
 from .chembl import ChemblEcfp4, ChemblPharm3
+from .files import file_state
 from .glass import WardGlass
-from .local import DECOYS_FILE, TARGETS_FOLDER, PoolFiles, TargetFolder, file_state, npz_files
+from .local import DECOYS_FILE, TARGETS_FOLDER, PoolFiles, TargetFolder, npz_files
 from .screens import PubchemScreens
 from .source import Source
 from .synthetic import Synthetic

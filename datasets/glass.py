@@ -32,7 +32,7 @@ class WardGlass(Source):
         return ["bulk-glass"]
 
     def outline(self, target: str) -> Outline:
-        return Outline(6_839, FEATURE_NEIGHBORS)
+        return Outline(6_299, FEATURE_NEIGHBORS)
 
     def is_built(self, target: str) -> bool:
         return is_cached(self.name)

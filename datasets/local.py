@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..common.errors import InputError
-from ..common.hashing import digest, file_digest
 from .arrayfile import read_arrays
 from .decoys import Decoys, Molecules, merge_actives
+from .files import file_state, files_digest
 from .pool import Pool, load_pool
 from .source import Outline, Source
 
@@ -27,32 +27,10 @@ class LocalSource(Source):
         return Path(self.path).name.removesuffix(".npz")
 
 
-def file_state(path: Path) -> tuple[Path, int, int]:
-    """A key under which what was learnt of a file stays true."""
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    return path, status.st_size, status.st_ctime_ns
-
-
-def files_digest(*paths: Path) -> str:
-    return digest(*(_file_digest(*file_state(path)) for path in paths))
-
-
-@functools.lru_cache(maxsize=4096)
-def _file_digest(path: Path, *_state: int) -> str:
-    return file_digest(path)
-
-
-def outline_of(pool: Pool) -> Outline:
-    return Outline(pool.size, pool.neighbors.shape[1], pool.low is not None, int(pool.high.sum()))
-
-
 @functools.lru_cache(maxsize=4096)
 def _inspect(path: Path, *_state: int) -> tuple[Outline, str]:
     pool = load_pool(path)
-    return outline_of(pool), pool.checksum()
+    return Outline.of(pool), pool.checksum()
 
 
 def npz_files(folder: Path) -> dict[str, Path]:

@@ -20,6 +20,10 @@ class Outline(NamedTuple):
     measured_low: bool = False
     positives: int | None = None
 
+    @classmethod
+    def of(cls, pool: Pool) -> "Outline":
+        return cls(pool.size, pool.neighbors.shape[1], pool.low is not None, int(pool.high.sum()))
+
 
 class Counterpart(NamedTuple):
     """One of the paper's datasets, and whether this is the original or a stand-in for it."""

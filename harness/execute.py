@@ -6,25 +6,12 @@ from collections.abc import Generator, Sequence
 from ..common.errors import InputError
 from .events import Built, Event, Finished
 from .loopback import environment
+from .placement import Placement
 from .plan import Batch
 from .worker import Failure, attempt, describe, prepare
 
 
-def check_placement(workers: int | None, address: str | None, serial: bool) -> None:
-    if (workers is not None) + (address is not None) + serial > 1:
-        raise InputError("give only one of --workers, --address and --serial")
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers must be at least 1, not {workers}")
-    if address is not None and ("://" in address or address in ("", "local")):
-        raise InputError(
-            f"--address takes HOST:PORT or auto, from a node of the cluster, not {address!r}. "
-            "From elsewhere, use `ray job submit`."
-        )
-
-
-def execute(
-    batches: Sequence[Batch], workers: int | None, address: str | None, serial: bool
-) -> Generator[Event, None, None]:
+def execute(batches: Sequence[Batch], placement: Placement) -> Generator[Event, None, None]:
     """Yield an outcome for every replicate. Closing the generator stops the work."""
     if not batches:
         return
@@ -32,7 +19,7 @@ def execute(
     unbuilt = (batch.source for batch in batches if not batch.source.is_built(batch.name[1]))
     for download in dict.fromkeys(file for source in unbuilt for file in source.downloads):
         download.fetch()
-    if serial:
+    if placement.serial:
         for batch in batches:
             yield from _serially(batch)
         return
@@ -40,7 +27,7 @@ def execute(
     with environment({name: os.environ.get(name) for name in ("RAY_CLIENT_MODE", "PYTHONBREAKPOINT")}):
         from .on_ray import run_on_ray  # Ray takes a second to import.
 
-        yield from run_on_ray(batches, workers, address)
+        yield from run_on_ray(batches, placement)
 
 
 def _serially(batch: Batch) -> Generator[Event, None, None]:
@@ -52,7 +39,7 @@ def _serially(batch: Batch) -> Generator[Event, None, None]:
         reason = f"its pool could not be built: {describe(error)}"
         yield from (Failure(replicate, reason) for replicate in batch.replicates)
         return
-    yield Built(batch.name, arena.checksum, arena.outline())
+    yield Built(batch.name, arena.checksum, arena.outline)
     for replicate in batch.replicates:
         outcome = attempt(arena, batch.job(replicate))
         yield outcome if isinstance(outcome, Failure) else Finished(replicate, outcome)

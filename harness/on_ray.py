@@ -24,6 +24,7 @@ from ..datasets.source import Source
 from .dispatch import Capacity, Lost, dispatch
 from .events import Built, Event
 from .loopback import environment, loopback_settings
+from .placement import Placement
 from .plan import Batch, PoolName
 from .worker import Arena, Failure, Job, attempt, describe, prepare
 
@@ -39,10 +40,8 @@ _LOSSES = (
 )
 
 
-def run_on_ray(
-    batches: Sequence[Batch], workers: int | None, address: str | None
-) -> Generator[Event, None, None]:
-    with _connected(workers, address):
+def run_on_ray(batches: Sequence[Batch], placement: Placement) -> Generator[Event, None, None]:
+    with _connected(placement.workers, placement.address):
         yield from dispatch(batches, _RayCluster())
 
 
@@ -131,7 +130,7 @@ def _build(
         return None, error
     except Exception as error:
         return None, MfasError(describe(error))
-    return arena, Built(name, arena.checksum, arena.outline())
+    return arena, Built(name, arena.checksum, arena.outline)
 
 
 def _search(arena: Arena, job: Job) -> bytes | Failure:

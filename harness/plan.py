@@ -1,5 +1,6 @@
 """What a sweep still has to compute, in what order, and at about what cost."""
 
+import functools
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,14 +9,16 @@ from ..common.errors import InputError
 from ..common.folder import Folder, Location
 from ..common.results import Json, Replicate, parse_lows
 from ..datasets.source import Outline, Source
+from ..policies.lookahead import Lookahead
+from ..policies.optimal import Optimal
+from ..policies.schedule import Schedule
 from .plugins import PolicySpec
-from .store import Inventory, Origin, take_inventory
+from .store import Inventory, take_inventory
 from .sweep import Sweep, SweepLike, load_sweep
 from .worker import METHOD_VERSION, Job
 
 # Rough seconds for a decision on 100,000 molecules, for when a folder has no timings of its own.
 _LOOKAHEAD_SECONDS, _MYOPIC_SECONDS = 4e-3, 2e-4
-_LOOKAHEAD = {"ens", "h-ens", "mf-ens", "h-ens-exact", "mf-ens-exact", "optimal"}
 
 PoolName = tuple[str, str]  # dataset and target
 
@@ -63,7 +66,7 @@ def plan_sweep(sweep: SweepLike, out: Location | None = None) -> Plan:
 def make_plan(sweep: Sweep, folder: Folder | None) -> Plan:
     inventory = take_inventory(folder) if folder else Inventory()
     pools = {
-        (label, target): pool_metadata(dataset.source, target)
+        (label, target): _pool_metadata(dataset.source, target)
         for label, dataset in sweep.datasets.items()
         for target in dataset.outlines
     }
@@ -85,12 +88,12 @@ def make_plan(sweep: Sweep, folder: Folder | None) -> Plan:
     return plan
 
 
-def pool_metadata(source: Source, target: str) -> Json:
+def _pool_metadata(source: Source, target: str) -> Json:
     counterpart = source.counterpart
     return {"recipe": source.recipe(target), "counterpart": counterpart and counterpart._asdict()}
 
 
-def mixing(what: str, advice: str) -> InputError:
+def _mixing(what: str, advice: str) -> InputError:
     return InputError(
         f"the folder already holds results {what}, and results are never mixed under one name. "
         f"{advice}, or use another --out."
@@ -99,7 +102,7 @@ def mixing(what: str, advice: str) -> InputError:
 
 def other_pool(name: PoolName) -> InputError:
     what = f"for dataset {name[0]!r}, target {name[1]!r} from a pool with other content"
-    return mixing(what, "Give the dataset another label")
+    return _mixing(what, "Give the dataset another label")
 
 
 def _stale(sweep: Sweep, inventory: Inventory, pools: dict[PoolName, Json]) -> list[Replicate]:
@@ -107,9 +110,9 @@ def _stale(sweep: Sweep, inventory: Inventory, pools: dict[PoolName, Json]) -> l
     stale = []
     rebuilt: dict[PoolName, str] = {}
     for replicate, stored in inventory.stored.items():
-        origin: Origin = stored.origin
+        origin = stored.origin
         if origin.method != METHOD_VERSION:
-            raise mixing(f"of version {origin.method} of the method", "Install the mfas that wrote them")
+            raise _mixing(f"of version {origin.method} of the method", "Install the mfas that wrote them")
         name = replicate.dataset, replicate.target
         if name in pools and origin.pool["recipe"] != pools[name]["recipe"]:
             # Another recipe may still give the same pool, as a file that was saved again does.
@@ -123,14 +126,20 @@ def _stale(sweep: Sweep, inventory: Inventory, pools: dict[PoolName, Json]) -> l
         edited = origin.policy["code"] and policy.code and origin.policy["code"] != policy.code
         if not (edited and origin.policy["name"] == identity["name"]):
             old = f"{origin.policy['name']} with options {origin.policy['options']}"
-            raise mixing(f"labelled {policy.label!r} from {old}", "Give the policy another label")
+            raise _mixing(f"labelled {policy.label!r} from {old}", "Give the policy another label")
         stale.append(replicate)
     return stale
 
 
-def _queries(replicate: Replicate, policy: PolicySpec) -> float:
-    speed = replicate.k + sum(k for _, k in parse_lows(replicate.further_lows))
-    return replicate.budget + policy.uses_low * speed * (replicate.budget - 1)
+def _queries(replicate: Replicate, policy: PolicySpec) -> int:
+    if not policy.uses_low:
+        return replicate.budget
+    return _scheduled(replicate.budget, replicate.k, replicate.further_lows)
+
+
+@functools.cache
+def _scheduled(budget: int, k: float, further_lows: str) -> int:
+    return sum(Schedule(budget, (k, *(speed for _, speed in parse_lows(further_lows)))).queries)
 
 
 def _rates(sweep: Sweep, inventory: Inventory) -> dict[tuple[str, str], float]:
@@ -139,7 +148,7 @@ def _rates(sweep: Sweep, inventory: Inventory) -> dict[tuple[str, str], float]:
         edges = max(outline.size * outline.neighbors for outline in dataset.outlines.values())
         for policy in sweep.policies.values():
             # Nothing is known of a user's policy, so it counts as slow and starts early.
-            looks_ahead = policy.code or policy.name in _LOOKAHEAD
+            looks_ahead = policy.code or isinstance(policy.make(), Lookahead | Optimal)
             scale = max(edges / 1e7, 1e-3) ** 0.25
             rates[label, policy.label] = _LOOKAHEAD_SECONDS * scale if looks_ahead else _MYOPIC_SECONDS
     seconds: dict[tuple[str, str], float] = defaultdict(float)

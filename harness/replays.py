@@ -13,17 +13,16 @@ import pyarrow.parquet as pq
 from ..common.errors import InputError, within
 from ..common.folder import Folder, Location
 from ..common.progress import advance
-from ..common.results import Json, Replicate
+from ..common.results import COUNTERS, Json, Replicate
 from ..policies.lookahead import Exact
 from .events import Built, Finished
-from .execute import check_placement, execute
+from .execute import execute
+from .placement import Placement
 from .plan import Batch, PoolName
 from .plugins import PolicySpec, resolve_policy
 from .schema import DatasetEntry
 from .store import Inventory, take_inventory
 from .sweep import SweepLike, load_sweep, resolve_dataset
-
-_COUNTERS = ["scored", "pruned_total", "pruned_partial"]
 
 
 @dataclass
@@ -49,7 +48,7 @@ def replay(
     policies that have no cap. Pools and policy files are looked for where the folder's runs found
     them, unless `sweep` says where they are now. Nothing in the folder changes.
     """
-    check_placement(workers, address, serial)
+    placement = Placement(workers, address, serial)
     if sample is not None and sample < 1:
         raise InputError(f"--sample must be at least 1, not {sample}")
     folder = Folder(out)
@@ -66,7 +65,7 @@ def replay(
     batches = _batches(chosen, inventory, sweeps)
     policies = {label: policy for batch in batches for label, policy in batch.policies.items()}
     exact = {label for label, policy in policies.items() if isinstance(policy.make(), Exact)}
-    with contextlib.closing(execute(batches, workers, address, serial)) as events:
+    with contextlib.closing(execute(batches, placement)) as events:
         for event in events:
             if isinstance(event, Built):
                 checksums[event.name] = event.checksum
@@ -77,7 +76,7 @@ def replay(
             elif checksums[replicate[:2]] != stored.origin.pool["checksum"]:
                 difference = "its pool has other content now"
             else:
-                effort = ["seconds", *_COUNTERS] if replicate.policy in exact else ["seconds"]
+                effort = ["seconds", *COUNTERS] if replicate.policy in exact else ["seconds"]
                 difference = _first_difference(folder.read(stored.path), event.parquet, effort)
             if difference:
                 result.differences[str(replicate)] = difference

@@ -6,14 +6,15 @@ import json
 import logging
 import platform
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 from ..common.errors import InputError, MfasError
 from ..common.folder import RUNS, Folder, Location
 from ..common.progress import advance
 from ..common.results import FORMAT_VERSION, Json, Replicate, checked_metadata
 from .events import Built, Finished
-from .execute import check_placement, execute
+from .execute import execute
+from .placement import Placement
 from .plan import Plan, make_plan, other_pool
 from .store import SET_ASIDE, path_of, set_aside, sole_driver
 from .sweep import SweepLike, load_sweep
@@ -48,7 +49,7 @@ def run_sweep(
     core. `address` joins a running cluster instead, and `serial` runs in this process. A replicate
     that fails is listed in the result and does not stop the others.
     """
-    check_placement(workers, address, serial)
+    placement = Placement(workers, address, serial)
     sweep, folder = load_sweep(sweep), Folder(out)
     if folder.local and "working_dir_files" in folder.local.parts:
         raise InputError(
@@ -63,7 +64,7 @@ def run_sweep(
             "method": METHOD_VERSION,
             "started": started.isoformat(),
             "state": "unfinished",
-            "placement": {"workers": workers, "address": address, "serial": serial},
+            "placement": asdict(placement),
             "platform": platform.platform(),
             "versions": package_versions(),
             "sweep": sweep.resolved(),
@@ -75,7 +76,7 @@ def run_sweep(
         found = {replicate: plan.inventory.stored[replicate].targets_found for replicate in plan.reused}
         result = RunResult(found, reused=len(found))
         try:
-            _compute(plan, folder, result, workers, address, serial)
+            _compute(plan, folder, result, placement)
             record["state"] = "failed" if result.failures else "finished"
         finally:
             failures = result.failures[:_MOST_FAILURES_RECORDED]
@@ -100,14 +101,12 @@ def _clear_outdated(plan: Plan, folder: Folder) -> None:
         set_aside(folder, plan.inventory.stored.pop(replicate).path)
 
 
-def _compute(
-    plan: Plan, folder: Folder, result: RunResult, workers: int | None, address: str | None, serial: bool
-) -> None:
+def _compute(plan: Plan, folder: Folder, result: RunResult, placement: Placement) -> None:
     checksums = {r[:2]: stored.origin.pool["checksum"] for r, stored in plan.inventory.stored.items()}
     # The bar runs on estimated cost, since long replicates go first and a count would mislead.
     spent, cost = 0.0, sum(map(plan.seconds, plan.missing))
     task = f"Running {len(plan.missing):,} replicates"
-    events = execute(plan.batches, workers, address, serial)
+    events = execute(plan.batches, placement)
     with folder.writing() as write, contextlib.closing(events):
         for event in events:
             if isinstance(event, Built):

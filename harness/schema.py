@@ -1,9 +1,11 @@
 """The keys of a sweep file."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from ..policies.schedule import Kind
 
 Item = TypeVar("Item")
 
@@ -96,7 +98,7 @@ class SweepFile(BaseModel):
     theta: Several[Theta] = []
     k: Several[Speed]
     seeds: Seeds = range(1)
-    schedule: Several[Literal["parallel", "sequential"]] = ["parallel"]
+    schedule: Several[Kind] = ["parallel"]
     further_lows: list[FurtherLow] = Field(default=[], max_length=7)
     policies: Entries[PolicyEntry]
     datasets: Entries[DatasetEntry]

@@ -4,13 +4,11 @@ import functools
 import platform
 import traceback
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
 
-from .. import policies
 from ..common.arrays import Ints
 from ..common.errors import MfasError
 from ..common.hashing import stream
@@ -21,12 +19,11 @@ from ..datasets.source import Outline, Source
 from ..policies import Search, index_graph
 from ..policies.graph import Graph
 from ..policies.model import fidelity_name
+from ..policies.schedule import Kind
 from .plugins import PolicySpec
 
-# Raise this when a change to the method makes an existing replicate's rows come out differently.
+# Raise this when a change to the method makes `mfas replay` of an older folder find a difference.
 METHOD_VERSION = 1
-
-_KERNELS = Path(policies.__file__).parent
 
 
 class Arena(NamedTuple):
@@ -37,10 +34,7 @@ class Arena(NamedTuple):
     high: Ints
     low: Ints | None
     checksum: str
-
-    def outline(self) -> Outline:
-        size, neighbors = self.graph.neighbors.shape
-        return Outline(size, neighbors, self.low is not None, int(self.high.sum()))
+    outline: Outline
 
 
 class Job(NamedTuple):
@@ -62,7 +56,7 @@ def prepare(source: Source, target: str) -> Arena:
     pool = source.pool(target)
     warm_up("ug")
     graph = index_graph(pool.neighbors, pool.weights)
-    return Arena(graph, pool.prior, pool.high, pool.low, pool.checksum())
+    return Arena(graph, pool.prior, pool.high, pool.low, pool.checksum(), Outline.of(pool))
 
 
 def describe(error: BaseException) -> str:
@@ -104,7 +98,7 @@ def start_search(
         budget=replicate.budget,
         k=speeds,
         known={fidelity: {start: values[start]} for fidelity, values in labels.items()},
-        schedule="sequential" if replicate.schedule == "sequential" else "parallel",
+        schedule=cast(Kind, replicate.schedule),
         rng=stream("policy", *pairing),
         name=policy.label,
     )
@@ -121,7 +115,7 @@ def finish(search: Search, labels: dict[str, Ints]) -> None:
 @functools.cache
 def warm_up(policy: str) -> None:
     """Compile or load a policy's kernels, once on each node and outside any decision's time."""
-    with compiling_once(_KERNELS, policy):
+    with compiling_once("policies", policy):
         ring = np.array([[(point + 1) % 8, (point + 2) % 8] for point in range(8)])
         search = Search(index_graph(ring, np.ones(ring.shape)), (0.5, 1), policy, budget=2, k=1)
         finish(search, dict.fromkeys("HL", np.ones(8, np.int8)))

@@ -121,7 +121,7 @@ class Model:
         for _ in range(SCALE * self.lows):
             if settled == self.lows:
                 break
-            _profile_q(self.counts, self.labels, shares, fidelity, points, prior, log_likelihood)
+            _fill_likelihoods(self.counts, self.labels, shares, fidelity, points, prior, log_likelihood)
             best = 1 + np.argmax(log_likelihood >= log_likelihood.max() - _LIKELIHOOD_TOLERANCE)
             settled = settled + 1 if best == shares[fidelity] else 1
             shares[fidelity] = best
@@ -166,7 +166,7 @@ def _pool(counts: Floats, labels: Ints, shares: Floats, points: Ints, pooled: Fl
 
 
 @kernel
-def _profile_q(
+def _fill_likelihoods(
     counts: Floats,
     labels: Ints,
     shares: Floats,

@@ -15,7 +15,7 @@ from ..common.jit import inlined, kernel
 LEVELS = 255
 ROOT = 1
 
-# The columns of a profile. Only when cold_bounds.py lowers them do the two kinds of weight differ.
+# The columns of a profile. Only when discounts.py lowers them do the two kinds of weight differ.
 OWN = 0  # the weight of the point's own label, where LEVELS stands for 1
 ON_LOW = 1  # from here on, the few heaviest weights as they count towards pL
 RANKED = 6  # from here on, the weight at each of `Profiles.ranks` as it counts towards pH

@@ -5,13 +5,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from ..common.errors import InputError, unknown
 from .model import HIGH, fidelity_name
 
 Kind = Literal["parallel", "sequential"]
-KINDS = ("parallel", "sequential")
 
 
 class Turn(NamedTuple):
@@ -42,8 +41,8 @@ class Schedule:
             raise InputError(f"budget must be at least 1, not {self.budget}")
         if not all(1 <= speed < math.inf for speed in self.speeds):
             raise InputError(f"k must be at least 1, not {', '.join(map(str, self.speeds))}")
-        if self.kind not in KINDS:
-            raise InputError(unknown("schedule", self.kind, KINDS))
+        if self.kind not in get_args(Kind):
+            raise InputError(unknown("schedule", self.kind, get_args(Kind)))
 
     @property
     def queries(self) -> tuple[int, ...]:

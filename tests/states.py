@@ -1,11 +1,18 @@
 """Random pools and half-finished searches that aim at the method's corners."""
 
+import functools
+
 import numpy as np
+import pytest
 from plain import Plain
 
 from mfas.policies import Decision, index_graph
 from mfas.policies.model import Model
 from mfas.policies.schedule import Turn
+
+CASES = [(seed, 1) for seed in range(120)] + [(seed, lows) for seed in range(25) for lows in (0, 2, 3)]
+every_case = pytest.mark.parametrize(("seed", "lows"), CASES)
+both_stages = pytest.mark.parametrize("policy", ["h-ens", "mf-ens"])
 
 
 def random_graph(rng, size):
@@ -64,3 +71,15 @@ def random_state(seed, lows=1, sizes=(6, 14, 30, 70)):
     if rng.random() < 0.5:
         decision.model.set_q(rng.choice([0.01, 0.25, 0.63, 1.0], lows))
     return decision, Plain.of(neighbors, weights, prior, labels, decision.model.q)
+
+
+def explorers_of(policy, decision):
+    return decision.low_left if policy == "mf-ens" else (0,) * len(decision.low_left)
+
+
+@functools.cache
+def solved(seed, lows, policy):
+    decision, plain = random_state(seed, lows)
+    where = decision.oracle, decision.pending
+    candidates, values = plain.branch_values(*where, decision.high_left, explorers_of(policy, decision))
+    return decision, plain, candidates, values, plain.scores(*where, candidates, values)

@@ -19,7 +19,7 @@ from sweeps import rows, write_sweep
 
 from mfas.common.errors import InputError
 from mfas.datasets import import_data, load_pool, open_dataset
-from mfas.datasets.importing.values import Threshold
+from mfas.datasets.importing.labels import Threshold
 
 FRAME = pd.DataFrame(
     {"name": [f"é{i}" for i in range(20)], "smiles": SMILES[::15], "Ki": np.arange(20) * 10.25}

@@ -4,6 +4,8 @@ import ast
 import importlib
 import subprocess
 import sys
+import tomllib
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -36,6 +38,25 @@ def test_imports_go_one_way(package):
         allowed = {"common", package, *MAY_IMPORT[package], *["analysis"] * (file.name == "cli.py")}
         assert {name[1] for name in names if name[0] == "mfas"} <= allowed, file
         assert any(name[0] == "ray" for name in names) == (file.name == "on_ray.py"), file
+
+
+def test_no_modules_import_each_other():
+    files = [file for package in MAY_IMPORT for file in (ROOT / package).rglob("*.py")]
+    modules = {
+        ".".join(["mfas", *file.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__"): file
+        for file in files
+    }
+    needs = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(file)}
+        for module, file in modules.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) >= set(modules)
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    found = [file.parent for package in MAY_IMPORT for file in (ROOT / package).rglob("__init__.py")]
+    assert set(listed) == {".".join(["mfas", *folder.relative_to(ROOT).parts]) for folder in found}
 
 
 @pytest.mark.parametrize("package", ["datasets", "policies", "harness", "analysis"])

@@ -1,4 +1,4 @@
-"""Users' files to pools: unpack, grids, tables, records, convert, in the order that data flows."""
+"""Users' files to pools. Data flows through unpack, grids, tables, records, and convert or targets."""
 
 from .convert import import_data
 

@@ -11,6 +11,8 @@ from ...common.arrays import Array
 from ...common.errors import InputError, within
 from ..identity import identity_keys
 from ..limits import check_graph_size
+from .cells import is_number, split_qualifier
+from .labels import LabelRule
 from .structures import (
     Items,
     Kind,
@@ -22,7 +24,6 @@ from .structures import (
 )
 from .tables import Table, read_table
 from .unpack import File
-from .values import LabelRule, is_number, split_qualifier
 
 DUPLICATE, CONFLICT = "a duplicate of an earlier row", "a duplicate with conflicting labels"
 
@@ -54,6 +55,11 @@ class FileReport:
     positives: int = 0
     dropped: dict[str, list[int]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def refusal(self, cause: str) -> InputError:
+        """An error that also says what was dropped, since that is often the reason."""
+        dropped = "".join(f"; {len(rows):,} left out for {why}" for why, rows in self.dropped.items())
+        return InputError(f"{self.name}: {cause} ({self.rows_read:,} rows read{dropped})")
 
 
 class Records(NamedTuple):

@@ -11,9 +11,9 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ..alloys import canonical_formula, parse_formula
 from ..fingerprints import fingerprint, parse
+from .cells import decimal_mark, is_missing, is_number, to_number
 from .grids import MOL_BLOCK
 from .tables import Table, plain
-from .values import decimal_mark, is_missing, is_number, to_number
 
 Kind = Literal["molecules", "alloys", "features"]
 

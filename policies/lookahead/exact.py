@@ -5,16 +5,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from .cold_bounds import TRUSTED, lower_profiles, make_cold_tables
+from ...common.arrays import Floats, Ints
+from ..model import Model
+from ..profiles import ROOT
+from ..protocol import SCORE_TOLERANCE, Choice
+from .cold_bounds import make_cold_tables
 from .contest import Contest
-from .model import Model
-from .own_bounds import Tables, descend, fill_bounds, make_ledger, settle, sift
-from .profiles import LEVELS, ROOT
-from .protocol import SCORE_TOLERANCE, Choice
+from .discounts import DiscountedProfiles
+from .own_bounds import Tables, descend, fill_bounds, settle, sift
 from .scenario import descending
 from .scratch import NOBODY
 from .visit import ROUNDING
+from .warm_bounds import make_ledger
 
 _FIRST_VISITS = 8
 _FIRST_GROUP = 64
@@ -26,8 +28,7 @@ class Bounder:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._ledger = make_ledger(model.graph)
-        self._tally = np.zeros(LEVELS + 1, np.int64)
-        self._least_shares = np.zeros_like(model.shares)  # for which the lowered profiles hold
+        self._profiles = DiscountedProfiles(model)
         self._accounts = 0
 
     @contextmanager
@@ -36,12 +37,8 @@ class Bounder:
 
         Each group leaves out those that cannot beat the contest's leader when it is drawn.
         """
-        if (self.model.shares < self._least_shares).any():
-            self._ledger.profiles.levels[:] = self.model.graph.profiles.levels
-            self._least_shares[:] = 0
-        self._least_shares = np.maximum(self._least_shares, TRUSTED * self.model.shares)
-        tables = Tables(np.zeros((2, 2)), make_cold_tables(contest.outlook.edges))
-        self._frame = contest.state, contest.outlook, tables, self._ledger
+        cold = make_cold_tables(self._profiles.current(), contest.outlook.edges)
+        self._frame = contest.state, contest.outlook, Tables(np.zeros((2, 2)), cold), self._ledger
         try:
             yield self._groups(contest)
         finally:
@@ -55,7 +52,7 @@ class Bounder:
 
     def tighten(self, points: Ints) -> None:
         """Lower these candidates' bounds, now and in later decisions, by reading their listers."""
-        lower_profiles(self.model.graph, self._frame[0], self._ledger.profiles, points, self._tally)
+        self._profiles.lower(self._frame[0], points)
 
     def _groups(self, contest: Contest) -> Iterator[Ints]:
         """The warm candidates; the cold ones that warm points list; the rest, best listed first."""

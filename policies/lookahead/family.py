@@ -1,20 +1,21 @@
 """The ENS family: one implementation, with one or two stages, capped or exact."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import ClassVar
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ...common.arrays import Floats
+from ..model import HIGH
+from ..protocol import Choice, Decision, best_position
 from .capped import capped_choice
 from .contest import Contest, Workspace, open_contest
 from .exact import Bounder, exact_choice
-from .model import HIGH
-from .protocol import Choice, Decision, best_position
 
 
-class Lookahead:
+class Lookahead(ABC):
     """Choose the candidate of highest score.
 
         on H:  pH(x) + Σ_y Pr(y) · V(x has H label y)
@@ -50,8 +51,9 @@ class Lookahead:
         with open_contest(decision, self._workspace, self.stages) as contest:
             yield contest
 
+    @abstractmethod
     def _search(self, contest: Contest) -> Choice:
-        raise NotImplementedError
+        """Visit candidates until the winner is known."""
 
 
 class Exact(Lookahead):

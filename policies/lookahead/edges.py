@@ -8,10 +8,10 @@ is checked for each branch; a candidate that fails the check is scored again wit
 
 from typing import NamedTuple
 
-from ..common.arrays import Floats
-from ..common.jit import inlined
-from .graph import Graph
-from .model import HIGH, UNKNOWN
+from ...common.arrays import Floats
+from ...common.jit import inlined
+from ..graph import Graph
+from ..model import HIGH, UNKNOWN
 from .scenario import NEAR_EDGE, Scenario, State, evidence, p_high, p_low, sums
 
 UNTOUCHED = -1

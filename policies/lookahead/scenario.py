@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Flags, Floats, Ints
-from ..common.jit import inlined, kernel
-from .model import POSITIVE, SCALE, TOTAL, UNKNOWN
+from ...common.arrays import Array, Flags, Floats, Ints
+from ...common.jit import inlined, kernel
+from ..model import POSITIVE, SCALE, TOTAL, UNKNOWN
 
 # Bits of `State.marks`. A byte for each point stays in the processor's cache where the counts do
 # not, and it spares most reads of them.

@@ -4,9 +4,9 @@ A label moves about as many points as a neighbour list is long. The kernels here
 ranking with those points alone, and look at the ranking only around the edge of the batch.
 """
 
-from ..common.jit import inlined
+from ...common.jit import inlined
+from ..model import HIGH
 from .explorers import Cut, exploration_gain, pick_explorers
-from .model import HIGH
 from .scenario import MOVED, Scenario, State, evidence, p_high
 from .scratch import NOBODY, Branch, Moved, Scratch, merge, offer, reaches
 

@@ -9,38 +9,25 @@ So, whichever points end up in which role,
 With τ and σ at the edges of today's batch and explorers, this is close to V, and it is a sum over
 points. A label changes only the terms of the points that it moves, which bounds V after it:
 
-- Each warm point that a label could give an excess adds its change to all the candidates it lists.
-- The cold points are bounded together, for one candidate or a whole subtree, in cold_bounds.py.
+- The warm points' changes are added up one by one, in warm_bounds.py.
+- The cold points' are bounded together, for one candidate or a whole subtree, in cold_bounds.py.
+
+A label that moves no point into, out of or within a role leaves V as it is. The bound is then V
+itself, with no slack, so that the many candidates that tie are pruned as well.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel, prefetch, unsigned
-from .cold_bounds import ColdTables, cold_rise, start_cold_tables, surcharge_less
-from .edges import excess_after, excesses_after
-from .graph import Graph
-from .model import HIGH, UNKNOWN
-from .profiles import LEVELS, ROOT, Profiles
+from ...common.arrays import Floats, Ints
+from ...common.jit import inlined, kernel, prefetch
+from ..graph import Graph
+from ..model import HIGH
+from ..profiles import ROOT
+from .cold_bounds import ColdTables, cold_rise, deduct_losses, start_cold_tables
+from .edges import excess_after
 from .scenario import HAS_ROLE, Scenario, State, evidence
-from .scratch import NOBODY
 from .visit import ROUNDING, Leaders, Outlook, may_win
-
-_AHEAD = 8  # how many reads ahead of its use memory is asked for
-
-# What the warm points add to one candidate's bounds in one scenario.
-ACCOUNT = np.dtype(
-    [
-        ("rise", np.float64),  # their change in excess after a positive label
-        ("fall", np.float64),  # their change after a negative label
-        ("holders", np.int32),  # how many of them have an excess as things stand
-        ("stirred", np.bool_),  # whether a positive label can change V through them
-        ("shaken", np.bool_),  # whether a negative one can
-    ],
-    align=True,
-)
+from .warm_bounds import AHEAD, Ledger, enrol, spread
 
 
 class Tables(NamedTuple):
@@ -48,86 +35,6 @@ class Tables(NamedTuple):
 
     slack: Floats  # the bound less V as things stand, by own label
     cold: ColdTables
-
-
-class Ledger(NamedTuple):
-    """The candidates that get a bound of their own, in the order they were met."""
-
-    points: Ints
-    slots: Ints  # where each point of the pool is in `points`, or NOBODY
-    accounts: Array  # by slot and scenario
-    raised: Floats  # one point's excess after a positive label on each of its neighbours
-    lowered: Floats  # and after a negative one
-    profiles: Profiles  # this search's own, which it lowers
-
-
-def make_ledger(graph: Graph) -> Ledger:
-    size, width = graph.neighbors.shape
-    accounts, slots = np.empty((size, 2), ACCOUNT), np.full(size, NOBODY, np.int32)
-    raised, lowered = np.empty((2, max(width, LEVELS) + 1))
-    profiles = graph.profiles._replace(levels=graph.profiles.levels.copy())
-    return Ledger(np.empty(size, np.int64), slots, accounts, raised, lowered, profiles)
-
-
-@inlined
-def _enrol(state: State, ledger: Ledger, count: int, point: int) -> int:
-    """Open an account for a candidate that has none, and return the number of accounts."""
-    if ledger.slots[point] != NOBODY or state.labels[state.fidelity, point] != UNKNOWN:
-        return count
-    ledger.slots[point], ledger.points[count] = count, point
-    for account in ledger.accounts[count]:
-        account.rise, account.fall, account.holders = 0.0, 0.0, 0
-        account.stirred = account.shaken = False
-    return count + 1
-
-
-@inlined
-def _spread(
-    graph: Graph,
-    state: State,
-    tables: Tables,
-    ledger: Ledger,
-    count: int,
-    s: int,
-    point: int,
-    excess: float,
-    held: float,
-    has_role: bool,
-) -> int:
-    """Add a point's changes to the accounts of the candidates that move it, itself among them."""
-    is_cold = evidence(state, s, point)[0] == 0
-    raised, lowered = ledger.raised, ledger.lowered
-    # The candidates are the point itself, and then its neighbours.
-    raised[0] = lowered[0] = -1.0
-    if state.fidelity != HIGH:
-        raised[0] = excess_after(state, tables.cold.edges, s, point, 1.0, 1, True)
-        lowered[0] = excess_after(state, tables.cold.edges, s, point, 1.0, 0, True)
-    neighbors, weights = graph.neighbors[point], graph.weights[point]
-    excesses_after(state, tables.cold.edges, s, point, weights, 1, raised[1:])
-    if has_role:
-        excesses_after(state, tables.cold.edges, s, point, weights, 0, lowered[1:])
-    labels = state.labels[state.fidelity]
-    for j in range(len(neighbors) + 1):
-        own = j == 0
-        if raised[j] < -ROUNDING and not has_role:
-            if own:
-                continue
-            break  # The edges only get lighter.
-        candidate = unsigned(point if own else neighbors[j - 1])
-        if j + _AHEAD < len(neighbors):
-            prefetch(ledger.accounts, 2 * max(ledger.slots[unsigned(neighbors[j + _AHEAD])], 0) + s)
-        if labels[candidate] != UNKNOWN:
-            continue
-        count = _enrol(state, ledger, count, candidate)
-        account = ledger.accounts[unsigned(ledger.slots[candidate]), s]
-        account.stirred = True
-        if not is_cold:
-            account.rise += max(raised[j], 0.0) - excess
-            account.holders += excess > 0
-        if has_role:
-            account.shaken = True
-            account.fall += max(lowered[j], 0.0) - held
-    return count
 
 
 @inlined
@@ -143,13 +50,13 @@ def _terms(state: State, tables: Tables, scenario: Scenario, rank: int) -> tuple
 
 
 @inlined
-def _fill_tables(state: State, scenario: Scenario, value: float, tables: Tables, ledger: Ledger) -> None:
+def _fill_tables(state: State, scenario: Scenario, value: float, tables: Tables) -> None:
     s = scenario.label
-    start_cold_tables(ledger.profiles, state, scenario, tables.cold)
+    start_cold_tables(state, scenario, tables.cold)
     for rank in range(len(scenario.points) if state.explorer_count else state.high_left):
         excess, held = _terms(state, tables, scenario, rank)
         if excess > 0:
-            surcharge_less(state, tables.cold, s, scenario.points[rank], excess, ledger.raised)
+            deduct_losses(state, tables.cold, s, scenario.points[rank], excess)
         counted = held if rank < state.high_left else 0.0
         tables.slack[s, 0] += held - counted
         tables.slack[s, 1] += excess - counted
@@ -167,13 +74,13 @@ def settle(
     """Fill the tables and the ledger. Returns the number of the seeds' accounts, and of all."""
     count = 0
     for point in seeds:
-        count = _enrol(state, ledger, count, point)
-    seeded, width = count, graph.neighbors.shape[1]
+        count = enrol(state, ledger, count, point)
+    seeded, width, edges = count, graph.neighbors.shape[1], outlook.edges
     for s in range(2):
         scenario = outlook.scenarios[s]
         if scenario.chance == 0:
             continue
-        _fill_tables(state, scenario, outlook.values[s], tables, ledger)
+        _fill_tables(state, scenario, outlook.values[s], tables)
         for rank, point in enumerate(scenario.points):
             following = scenario.points[min(rank + 1, len(scenario.points) - 1)]
             for j in range(0, width if state.is_warm[following] else 0, 8):
@@ -187,8 +94,8 @@ def settle(
             if is_cold and excess == 0 and tables.slack[s, 0] < ROUNDING / 4:
                 continue  # Filler in a batch short of warm points, which adds nothing to a bound.
             heaviest = max(graph.heaviest[point], 1.0)
-            if has_role or excess_after(state, tables.cold.edges, s, point, heaviest, 1, False) >= -ROUNDING:
-                count = _spread(graph, state, tables, ledger, count, s, point, excess, held, has_role)
+            if has_role or excess_after(state, edges, s, point, heaviest, 1, False) >= -ROUNDING:
+                count = spread(graph, state, edges, ledger, count, s, point, excess, held, has_role)
     return seeded, count
 
 
@@ -206,15 +113,15 @@ def fill_bounds(
     state: State, outlook: Outlook, tables: Tables, ledger: Ledger, points: Ints, bounds: Floats
 ) -> None:
     """Bound V for `points`, which have accounts, by pending label and own label."""
-    profiles, values = ledger.profiles, outlook.values
+    profiles, values = tables.cold.profiles, outlook.values
     for position, point in enumerate(points):
-        following = points[min(position + _AHEAD, len(points) - 1)]
+        following = points[min(position + AHEAD, len(points) - 1)]
         prefetch(profiles.levels, profiles.leaves[following] * profiles.levels.shape[1])
         for s in range(2):
             fall = rise = 0.0
             if outlook.scenarios[s].chance:
                 account = ledger.accounts[ledger.slots[point], s]
-                cold = cold_rise(profiles, state, tables.cold, s, profiles.leaves[point], account.holders)
+                cold = cold_rise(state, tables.cold, s, profiles.leaves[point], account.holders)
                 fall, rise = _changes(tables, s, account, cold)
             bounds[position, s, 0], bounds[position, s, 1] = values[s] + fall, values[s] + rise
 
@@ -237,8 +144,8 @@ def sift(
     prior = state.prior_positive / state.prior_total
     everyone = len(ledger.slots)  # so many holders leave τ as it is, which suits every account
     root = (
-        cold_rise(ledger.profiles, state, tables.cold, 0, ROOT, everyone),
-        cold_rise(ledger.profiles, state, tables.cold, 1, ROOT, everyone),
+        cold_rise(state, tables.cold, 0, ROOT, everyone),
+        cold_rise(state, tables.cold, 1, ROOT, everyone),
     )
     chances = outlook.scenarios[0].chance, outlook.scenarios[1].chance
     kept = 0
@@ -270,12 +177,12 @@ def descend(
     account are cold, so the prior bounds their probability. No point with a role lists them, so a
     negative label leaves V as it is.
     """
-    profiles, probability = ledger.profiles, state.prior_positive / state.prior_total
+    profiles, probability = tables.cold.profiles, state.prior_positive / state.prior_total
     while node and count < most:
         bound = probability * (state.fidelity == HIGH)
         for s in range(2):
             chance = outlook.scenarios[s].chance
-            cold = cold_rise(profiles, state, tables.cold, s, node, 0) if chance else -1.0
+            cold = cold_rise(state, tables.cold, s, node, 0) if chance else -1.0
             bound += chance * outlook.values[s]
             if cold >= 0:
                 bound += chance * probability * (max(tables.slack[s, 1], 0.0) + cold)
@@ -284,7 +191,7 @@ def descend(
             if node < len(profiles.leaves):
                 node *= 2
                 continue
-            count = _enrol(state, ledger, count, point)
+            count = enrol(state, ledger, count, point)
         while node % 2:  # Climb out of finished right children, then step to the right.
             node //= 2
         node += node > 0

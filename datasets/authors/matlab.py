@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError, unknown
-from .limits import MAX_POOL_BYTES, check_unpacked_size
+from ...common.arrays import Array
+from ...common.errors import InputError, unknown
+from ..limits import MAX_POOL_BYTES, check_unpacked_size
 
 
 def read_matrix(path: Path, name: str) -> Array:

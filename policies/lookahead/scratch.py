@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.jit import inlined, unsigned
-from .graph import Graph
-from .model import HIGH
+from ...common.arrays import Floats, Ints
+from ...common.jit import inlined, unsigned
+from ..graph import Graph
+from ..model import HIGH
 from .scenario import CLOSED, MOVED, NEAR_EDGE, State, pending_weight, sums
 
 NOBODY = -1

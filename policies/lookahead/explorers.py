@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..common.jit import inlined
-from .model import HIGH, UNKNOWN
+from ...common.jit import inlined
+from ..model import HIGH, UNKNOWN
 from .scenario import MOVED, Scenario, State, evidence, p_high, p_low, sums
 from .scratch import Branch, Scratch, Shortlist, offer, reaches
 

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.jit import kernel
+from ...common.arrays import Floats, Ints
+from ...common.jit import kernel
+from ..graph import Graph
+from ..model import HIGH, SCALE
+from ..protocol import Choice, Decision, best_position
 from .edges import Edges, draw_horizon
-from .graph import Graph
-from .model import HIGH, SCALE
-from .protocol import Choice, Decision, best_position
 from .scenario import CLOSED, HAS_ROLE, LISTS_PENDING, State, build_scenario
 from .scratch import NOBODY, Branch, Scratch, make_scratch
 from .value import branch_value

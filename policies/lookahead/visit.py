@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Floats, Ints
-from ..common.jit import inlined, kernel, prefetch, unsigned
+from ...common.arrays import Array, Floats, Ints
+from ...common.jit import inlined, kernel, prefetch, unsigned
+from ..graph import Graph
+from ..model import HIGH
+from ..protocol import PROBABILITY_TOLERANCE, SCORE_TOLERANCE
 from .edges import Edges, clears_horizon
-from .graph import Graph
-from .model import HIGH
-from .protocol import PROBABILITY_TOLERANCE, SCORE_TOLERANCE
 from .scenario import HAS_ROLE, Scenario, State
 from .scratch import Branch, Scratch, gather, release
 from .value import branch_value

@@ -1,0 +1,1 @@
+"""The paper's own data, for those who have the authors' files. Their indices start at 1."""
