@@ -79,24 +79,23 @@ def exact_choice(contest: Contest, bounder: Bounder) -> Choice:
 
 
 def _visit_best_first(contest: Contest, bounder: Bounder, points: Ints) -> None:
-    def bounded(points: Ints) -> tuple[Floats, Floats]:
-        bounds = bounder.bounds(points)
-        return bounds, contest.score_bounds(contest.decision.probability(points), bounds)
-
-    def hopeful(ceilings: Floats) -> Ints:
-        return np.flatnonzero(ceilings >= contest.best_score - SCORE_TOLERANCE - ROUNDING)
-
-    bounds, ceilings = bounded(points)
-    # A few visits set a score that spares most candidates from even being sorted.
-    if len(hopeful(ceilings)) > _FIRST_VISITS:
-        first = np.argpartition(-ceilings, _FIRST_VISITS)[:_FIRST_VISITS]
-        first = np.flatnonzero(ceilings > ceilings[first].min())
+    probabilities, bounds = contest.decision.probability(points), bounder.bounds(points)
+    ceilings = contest.score_bounds(probabilities, bounds)
+    # A few visits set a score that spares most candidates from being tightened, or even sorted.
+    if (ceilings > contest.best_score + ROUNDING).sum() > _FIRST_VISITS:
+        # Not by argpartition, whose pick among ties depends on the processor.
+        first = np.flatnonzero(ceilings >= np.partition(ceilings, -_FIRST_VISITS)[-_FIRST_VISITS])
+        first = first[descending(ceilings[first])[:_FIRST_VISITS]]
         bounder.tighten(points[first])
         contest.visit(points[first], bounds[first])
         ceilings[first] = np.nan
-    points = points[hopeful(ceilings)]
-    if len(points):
-        bounder.tighten(points)
-        bounds, ceilings = bounded(points)
-        order = descending(ceilings)
-        contest.visit(points[order], bounds[order])
+    # Those that can only tie, often most of the warm points, have nothing to gain from tightening.
+    ahead = np.flatnonzero(ceilings > contest.best_score + ROUNDING)
+    if len(ahead):
+        bounder.tighten(points[ahead])
+        bounds[ahead] = bounder.bounds(points[ahead])
+        ceilings[ahead] = contest.score_bounds(probabilities[ahead], bounds[ahead])
+    rest = np.flatnonzero(ceilings >= contest.best_score - SCORE_TOLERANCE - ROUNDING)
+    if len(rest):
+        rest = rest[descending(ceilings[rest])]
+        contest.visit(points[rest], bounds[rest])
