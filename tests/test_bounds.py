@@ -42,7 +42,7 @@ def own_bounds(bounder, policy, decision, tighten):
         assert points.tolist() == decision.candidates.tolist()
         if tighten:
             bounder.tighten(points)
-        return bounder.bounds(points)
+        return bounder.bounds(points)[0]
 
 
 @every_case

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Flags, Floats, Ints
 from ..model import Model
 from ..profiles import ROOT
 from ..protocol import SCORE_TOLERANCE, Choice
@@ -44,11 +44,11 @@ class Bounder:
         finally:
             self._ledger.slots[self._ledger.points[: self._accounts]] = NOBODY
 
-    def bounds(self, points: Ints) -> Floats:
-        """By candidate, pending label and own label."""
-        bounds = np.empty((len(points), 2, 2))
-        fill_bounds(*self._frame, points, bounds)
-        return bounds
+    def bounds(self, points: Ints) -> tuple[Floats, Flags]:
+        """The bounds by candidate, pending label and own label, and which ones `tighten` may lower."""
+        bounds, loose = np.empty((len(points), 2, 2)), np.zeros(len(points), np.bool_)
+        fill_bounds(*self._frame, points, bounds, loose)
+        return bounds, loose
 
     def tighten(self, points: Ints) -> None:
         """Lower these candidates' bounds, now and in later decisions, by reading their listers."""
@@ -79,21 +79,21 @@ def exact_choice(contest: Contest, bounder: Bounder) -> Choice:
 
 
 def _visit_best_first(contest: Contest, bounder: Bounder, points: Ints) -> None:
-    probabilities, bounds = contest.decision.probability(points), bounder.bounds(points)
+    probabilities, (bounds, loose) = contest.decision.probability(points), bounder.bounds(points)
     ceilings = contest.score_bounds(probabilities, bounds)
     # A few visits set a score that spares most candidates from being tightened, or even sorted.
     if (ceilings > contest.best_score + ROUNDING).sum() > _FIRST_VISITS:
         # Not by argpartition, whose pick among ties depends on the processor.
         first = np.flatnonzero(ceilings >= np.partition(ceilings, -_FIRST_VISITS)[-_FIRST_VISITS])
         first = first[descending(ceilings[first])[:_FIRST_VISITS]]
-        bounder.tighten(points[first])
+        bounder.tighten(points[first[loose[first]]])
         contest.visit(points[first], bounds[first])
         ceilings[first] = np.nan
     # Those that can only tie, often most of the warm points, have nothing to gain from tightening.
-    ahead = np.flatnonzero(ceilings > contest.best_score + ROUNDING)
+    ahead = np.flatnonzero(loose & (ceilings > contest.best_score + ROUNDING))
     if len(ahead):
         bounder.tighten(points[ahead])
-        bounds[ahead] = bounder.bounds(points[ahead])
+        bounds[ahead], _ = bounder.bounds(points[ahead])
         ceilings[ahead] = contest.score_bounds(probabilities[ahead], bounds[ahead])
     rest = np.flatnonzero(ceilings >= contest.best_score - SCORE_TOLERANCE - ROUNDING)
     if len(rest):

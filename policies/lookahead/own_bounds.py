@@ -18,11 +18,11 @@ itself, with no slack, so that the many candidates that tie are pruned as well.
 
 from typing import Any, NamedTuple
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Flags, Floats, Ints
 from ...common.jit import inlined, kernel, prefetch
 from ..graph import Graph
 from ..model import HIGH
-from ..profiles import ROOT
+from ..profiles import LEVELS, ROOT
 from .cold_bounds import ColdTables, cold_rise, deduct_losses, start_cold_tables
 from .edges import excess_after
 from .scenario import HAS_ROLE, Scenario, State, evidence
@@ -55,7 +55,7 @@ def _fill_tables(state: State, scenario: Scenario, value: float, tables: Tables)
     start_cold_tables(state, scenario, tables.cold)
     for rank in range(len(scenario.points) if state.explorer_count else state.high_left):
         excess, held = _terms(state, tables, scenario, rank)
-        if excess > 0:
+        if excess > 0 and tables.cold.p[LEVELS] > tables.cold.edges.cuts[s]:
             deduct_losses(state, tables.cold, s, scenario.points[rank], excess)
         counted = held if rank < state.high_left else 0.0
         tables.slack[s, 0] += held - counted
@@ -110,9 +110,9 @@ def _changes(tables: Tables, s: int, account: Any, cold: float) -> tuple[float, 
 
 @kernel
 def fill_bounds(
-    state: State, outlook: Outlook, tables: Tables, ledger: Ledger, points: Ints, bounds: Floats
+    state: State, outlook: Outlook, tables: Tables, ledger: Ledger, points: Ints, bounds: Floats, loose: Flags
 ) -> None:
-    """Bound V for `points`, which have accounts, by pending label and own label."""
+    """Bound V for `points`, which have accounts. A bound is `loose` if cold points add to it."""
     profiles, values = tables.cold.profiles, outlook.values
     for position, point in enumerate(points):
         following = points[min(position + AHEAD, len(points) - 1)]
@@ -123,6 +123,7 @@ def fill_bounds(
                 account = ledger.accounts[ledger.slots[point], s]
                 cold = cold_rise(state, tables.cold, s, profiles.leaves[point], account.holders)
                 fall, rise = _changes(tables, s, account, cold)
+                loose[position] |= cold >= 0
             bounds[position, s, 0], bounds[position, s, 1] = values[s] + fall, values[s] + rise
 
 
