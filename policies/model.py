@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.arrays import Flags, Floats, Ints
-from ..common.jit import kernel
+from ..common.jit import kernel, unsigned
 from .graph import Graph
 
 HIGH = 0  # The low fidelities are 1, 2, …
@@ -157,12 +157,16 @@ class Model:
 
 @kernel
 def _pool(counts: Floats, labels: Ints, shares: Floats, points: Ints, pooled: Floats) -> None:
-    for i in points:
-        positive, total = SCALE * counts[HIGH, i, POSITIVE], SCALE * counts[HIGH, i, TOTAL]
-        for low in range(1, len(shares)):
-            positive += shares[low] * (counts[low, i, POSITIVE] + (labels[low, i] == 1))
-            total += shares[low] * (counts[low, i, TOTAL] + (labels[low, i] != UNKNOWN))
-        pooled[i, POSITIVE], pooled[i, TOTAL] = positive, total
+    # A sweep for each fidelity takes half the time of a short loop over them for each point.
+    for fidelity, share in enumerate(shares):
+        sums, own = counts[fidelity], labels[fidelity]
+        for point in points:
+            i = unsigned(point)
+            if fidelity == HIGH:
+                pooled[i, POSITIVE], pooled[i, TOTAL] = share * sums[i, POSITIVE], share * sums[i, TOTAL]
+            else:
+                pooled[i, POSITIVE] += share * (sums[i, POSITIVE] + (own[i] == 1))
+                pooled[i, TOTAL] += share * (sums[i, TOTAL] + (own[i] != UNKNOWN))
 
 
 @kernel
