@@ -8,6 +8,7 @@ from states import CASES, both_stages, every_case, make_decision, random_graph, 
 from mfas.datasets import open_dataset
 from mfas.policies import Search, index_graph, make_policy
 from mfas.policies.lookahead.capped import _sample_except
+from mfas.policies.lookahead.scenario import descending
 from mfas.policies.lookahead.shared_bounds import shared_bounds
 
 
@@ -118,6 +119,12 @@ def test_twenty_explorers():
     assert len(after[0].roles(3, (20,))[1]) == 20
     p = plain.p()[choice.point]
     assert choice.score == pytest.approx(p + np.dot([1 - p, p], [model.value(3, (20,)) for model in after]))
+
+
+@pytest.mark.parametrize("size", [0, 1, 50, 5000])
+def test_descending_is_a_stable_sort(size):
+    values = np.random.default_rng(size).integers(-20, 20, size) / 7
+    assert descending(values).tolist() == sorted(range(size), key=lambda i: -values[i])
 
 
 def test_the_sample_is_uniform_over_the_unbarred():

@@ -18,6 +18,8 @@ NEAR_EDGE = 32  # one label could give it a role: see edges.py
 # through such a point, since any other can only fall further behind.
 HAS_ROLE = 8
 
+_SHORT = 200  # values to sort
+
 
 class State(NamedTuple):
     """The model (see `Model`) and the decision, as kernels read them."""
@@ -107,8 +109,10 @@ def p_low(state: State, positive: float, total: float) -> float:
 def descending(values: Floats) -> Ints:
     """The order that sorts `values` from the highest, with ties left as they stand.
 
-    Two unstable sorts, which NumPy vectorises, take a fraction of the time of one stable sort.
+    On a long array, two unstable sorts, which NumPy vectorises, are faster than one stable sort.
     """
+    if len(values) < _SHORT:
+        return np.argsort(-values, kind="stable")
     order = np.argsort(-values)
     ranked = values[order]
     order[1:] += np.cumsum(ranked[1:] != ranked[:-1]) << 32
