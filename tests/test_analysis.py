@@ -121,18 +121,7 @@ def test_pairs_go_by_replicate_and_an_unfinished_sweep_says_so(tmp_path, quick_f
     analysis.write_report(tmp_path)
 
     tests = pd.read_csv(tmp_path / "report" / "paired_tests.csv")
-    assert list(tests) == [
-        "dataset",
-        "theta",
-        "k",
-        "policy",
-        "baseline",
-        "n",
-        "mean_difference",
-        "t",
-        "p",
-        "p_holm",
-    ]
+    assert ",".join(tests) == "dataset,theta,k,policy,baseline,n,mean_difference,t,p,p_holm"
     wanted = scipy_stats.ttest_rel([9, 6, 8], [7, 2, 7])
     assert tests.loc[0, ["n", "t", "p"]].tolist() == pytest.approx([3, wanted.statistic, wanted.pvalue])
     found = pd.read_csv(tmp_path / "report" / "targets_found.csv")

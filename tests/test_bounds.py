@@ -5,14 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from states import (
-    CASES,
-    both_stages,
-    every_case,
-    explorers_of,
-    random_state,
-    solved,
-)
+from states import CASES, both_stages, every_case, explorers_of, random_state, solved
 
 from mfas.policies import make_policy
 from mfas.policies.lookahead.capped import _fill_reach

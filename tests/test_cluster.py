@@ -61,17 +61,8 @@ def test_a_submitted_job(cluster, tmp_path):
     def submit(out):
         bin_folder = Path(sys.executable).parent
         job = [bin_folder / "mfas", "run", sweep.name, "--address", "auto", "--out", out]
-        command = [
-            bin_folder / "ray",
-            "job",
-            "submit",
-            "--address",
-            cluster.jobs,
-            "--working-dir",
-            upload,
-            "--",
-            *job,
-        ]
+        options = "--address", cluster.jobs, "--working-dir", upload
+        command = [bin_folder / "ray", "job", "submit", *options, "--", *job]
         return subprocess.run(command, env=cluster.env, capture_output=True, text=True, timeout=240)
 
     done = submit(tmp_path / "out")
@@ -90,6 +81,5 @@ def test_cluster_yaml_passes_rays_validation():
     assert "0.0.0.0" not in json.dumps(config)
     assert "ray-wheels" not in json.dumps(config)
     assert "--dashboard-host=127.0.0.1" in config["head_start_ray_commands"][-1]
-    assert config["available_node_types"]["spot"]["node_config"]["InstanceMarketOptions"] == {
-        "MarketType": "spot"
-    }
+    spot = config["available_node_types"]["spot"]["node_config"]
+    assert spot["InstanceMarketOptions"] == {"MarketType": "spot"}

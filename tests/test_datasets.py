@@ -211,9 +211,8 @@ def test_the_cache_builds_once_and_mends_itself(empty_cache):
         return {"x": np.arange(1000)}
 
     with ThreadPoolExecutor(4) as threads:
-        assert [len(arrays["x"]) for arrays in threads.map(lambda _: cached("x", build), range(4))] == [
-            1000
-        ] * 4
+        results = list(threads.map(lambda _: cached("x", build), range(4)))
+    assert [len(arrays["x"]) for arrays in results] == [1000] * 4
     assert len(builds) == 1
     (file,) = empty_cache.rglob("x.npz")
     file.write_bytes(file.read_bytes()[:-40])

@@ -56,7 +56,7 @@ def test_whole_searches_score_as_the_plain_version_does(policy, kind, k):
     labels, in_flight = np.full(truth.shape, -1), {}
     for turn in Schedule(4, k, kind).turns:
         plain = Plain.of(neighbors, weights, PRIOR, labels).fitted()
-        where, explorers = ((turn.fidelity, in_flight.get(0)), np.multiply(turn.low_left, policy != "h-ens"))
+        where, explorers = (turn.fidelity, in_flight.get(0)), np.multiply(turn.low_left, policy != "h-ens")
         candidates, values = plain.branch_values(*where, turn.high_left, explorers)
         scores = plain.scores(*where, candidates, values)
         query = search.ask()
