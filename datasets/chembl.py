@@ -16,6 +16,7 @@ from .identity import identity_keys
 from .pool import MOLECULE_NEIGHBORS, Pool
 from .source import Counterpart, Outline, Source
 
+DEFAULT_DECOYS = 100_000
 _ACTIVE_NANOMOLAR = 100
 
 # The MoleculeACE sets whose number of actives is within the paper's range of 205 to 1,488.
@@ -53,7 +54,7 @@ def zinc_decoys(kind: str, count: int) -> Decoys:
 
 
 class _Chembl(Source):
-    decoys: int = Field(default=100_000, gt=MOLECULE_NEIGHBORS, le=176_074)
+    decoys: int = Field(default=DEFAULT_DECOYS, gt=MOLECULE_NEIGHBORS, le=176_074)
 
     downloads = (CHEMBL, ZINC)
     kind: ClassVar[str]

@@ -1,6 +1,7 @@
 """Cells as numbers, with nothing guessed that could be misread."""
 
 import math
+import operator
 import re
 from collections.abc import Sequence
 
@@ -14,7 +15,7 @@ _MISSING = {
 
 _SIGNS = str.maketrans({"−": "-", "≤": "<=", "≥": ">="})
 _QUALIFIED = re.compile(r"'?(<=|>=|<<|>>|<|>|=|~|≈)?'?\s*(.*)", re.DOTALL)
-_QUALIFIERS = "<", "<=", ">", ">="
+COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -43,7 +44,7 @@ def split_qualifier(cell: str) -> tuple[str, str]:
     match = _QUALIFIED.fullmatch(cell.translate(_SIGNS))
     assert match
     qualifier = {"<<": "<", ">>": ">"}.get(match[1], match[1])
-    return qualifier if qualifier in _QUALIFIERS else "", match[2]
+    return qualifier if qualifier in COMPARISONS else "", match[2]
 
 
 def is_number(cell: str) -> bool:

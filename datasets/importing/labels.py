@@ -1,19 +1,17 @@
 """A column as labels: by its words, or by a threshold on its numbers."""
 
 import math
-import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...common.errors import InputError
-from .cells import decimal_mark, is_missing, split_qualifier, to_number
+from .cells import COMPARISONS, decimal_mark, is_missing, split_qualifier, to_number
 from .tables import Table, plain
 
 _TRUE = {"1", "+1", "true", "t", "yes", "y", "active", "positive", "pos", "wahr", "vrai"}
 _FALSE = {"0", "false", "f", "no", "n", "inactive", "not active", "negative", "neg", "falsch", "faux"}
-_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _UNITS, _RELATIONS = "units?", "relation|qualifier|operator|modifier|mod"
 
 
@@ -34,7 +32,7 @@ class Threshold(NamedTuple):
 
     def judge(self, qualifier: str, value: float) -> bool | None:
         """Whether a value is positive, or None if what the qualifier allows lies on both sides."""
-        holds = _COMPARISONS[self.sign]
+        holds = COMPARISONS[self.sign]
         if not qualifier:
             return bool(holds(value, self.bound))
         far = math.inf if ">" in qualifier else -math.inf

@@ -8,14 +8,13 @@ from pathlib import Path
 from ...common.errors import InputError, MfasError
 from ...common.progress import advance
 from ..arrayfile import write_arrays
-from ..chembl import zinc_decoys
+from ..chembl import DEFAULT_DECOYS, zinc_decoys
 from ..decoys import Decoys, Molecules, link_decoys
 from ..local import DECOYS_FILE, TARGETS_FOLDER
 from ..pool import MOLECULE_NEIGHBORS
 from .records import FileReport, Layout, read_records
 from .unpack import File, unpack
 
-_ZINC_DECOYS = 100_000
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|smi|ism|smiles|sdf|xlsx|parquet|gz|bz2|xz|zst))+$", re.IGNORECASE)
 
 
@@ -71,7 +70,7 @@ def import_targets(
         linked, report = _linked(decoy_files[0], layout, neighbors)
         reports.append(report)
     else:
-        linked = zinc_decoys("ecfp4", _ZINC_DECOYS)
+        linked = zinc_decoys("ecfp4", DEFAULT_DECOYS)
     _write_targets(out, linked, targets)
     return reports, list(targets)
 

@@ -37,8 +37,7 @@ def capped_choice(contest: Contest, u: int, s: int) -> Choice:
         sample, left = _sample_except(decision.rng, model.graph.size, np.concatenate(barred), s)
     else:
         rest = points[u:][unpruned(decision.probability(points[u:]))]
-        sample, left = decision.rng.choice(rest, min(s, len(rest)), replace=False), len(rest)
-    sample.sort()
+        sample, left = np.sort(decision.rng.choice(rest, min(s, len(rest)), replace=False)), len(rest)
     sample, reach = sample[descending(decision.probability(sample))], np.empty(len(sample))
     _fill_reach(contest.graph, contest.state, sample, reach)
     contest.visit(sample, bounds, reach)
@@ -46,7 +45,7 @@ def capped_choice(contest: Contest, u: int, s: int) -> Choice:
 
 
 def _sample_except(rng: np.random.Generator, size: int, barred: Ints, most: int) -> tuple[Ints, int]:
-    """A uniform sample of the points that are not `barred`, and how many there were to draw from."""
+    """A sorted uniform sample of the points that are not `barred`, and how many there were to draw from."""
     barred = np.sort(barred)
     barred = barred[np.diff(barred, prepend=-1) > 0]
     left = size - len(barred)

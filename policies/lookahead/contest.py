@@ -43,15 +43,15 @@ class Contest:
         self.counters = np.zeros(2, np.int64)
         self._queues: list[Queue] = []
 
-        self.ranked = _worth_ranking(decision, state)
+        ranked = _worth_ranking(decision, state)
         if decision.pending is None:
-            negative = build_scenario(state, self.ranked, 0, 1.0)
+            negative = build_scenario(state, ranked, 0, 1.0)
             scenarios = negative, negative._replace(chance=0.0)
         else:
             chance = float(decision.model.probability(HIGH, decision.pending))
             scenarios = (
-                build_scenario(state, self.ranked, 0, 1 - chance),
-                build_scenario(state, self.ranked, 1, chance),
+                build_scenario(state, ranked, 0, 1 - chance),
+                build_scenario(state, ranked, 1, chance),
             )
         edges, horizon = (Edges(np.zeros(2), np.zeros((2, len(state.shares)))) for _ in range(2))
         self.outlook = Outlook(scenarios, np.zeros(2), edges, horizon, np.full(2, np.inf))
@@ -136,7 +136,7 @@ def open_contest(decision: Decision, workspace: Workspace, stages: int) -> Itera
     try:
         yield contest
     finally:
-        for marked in closed, listers, contest.ranked:
+        for marked in closed, listers, contest.outlook.scenarios[0].points:
             state.marks[marked] = 0
 
 
